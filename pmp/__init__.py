@@ -8,14 +8,14 @@ from symbolic.lazy import lazy_names
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from symbolic import Conditions, Family, Problem, Table, final, initial, integral
+    from symbolic import Conditions, Event, Family, Problem, Table, before, final, initial, integral
 
     from .api import solve, sweep
     from .cases.case import Arch, Case, Frame, Truss, read_case
     from .output.loading import load
     from .results.frame import FrameSolution
     from .results.not_solved import NotSolved
-    from .results.records import Arc, Certificate, Contact, SecondOrder, Structure
+    from .results.records import Arc, Certificate, Contact, SecondOrder, SolvedEvent, Structure
     from .results.solution import Solution
     from .results.sweep import Sweep
     from .results.truss import TrussSolution
@@ -27,6 +27,7 @@ __all__ = [
     "Certificate",
     "Conditions",
     "Contact",
+    "Event",
     "Family",
     "Frame",
     "FrameSolution",
@@ -35,11 +36,13 @@ __all__ = [
     "ProblemError",
     "SecondOrder",
     "Solution",
+    "SolvedEvent",
     "Structure",
     "Sweep",
     "Table",
     "Truss",
     "TrussSolution",
+    "before",
     "final",
     "initial",
     "integral",
@@ -51,10 +54,10 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "symbolic": ["Conditions", "Family", "Problem", "Table", "final", "initial", "integral"],
+        "symbolic": ["Conditions", "Event", "Family", "Problem", "Table", "before", "final", "initial", "integral"],
         ".api": ["solve", "sweep"],
         ".cases.case": ["Arch", "Case", "Frame", "Truss", "read_case"],
-        ".results.records": ["Arc", "Certificate", "Contact", "SecondOrder", "Structure"],
+        ".results.records": ["Arc", "Certificate", "Contact", "SecondOrder", "SolvedEvent", "Structure"],
         ".output.loading": ["load"],
         ".results.frame": ["FrameSolution"],
         ".results.not_solved": ["NotSolved"],

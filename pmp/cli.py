@@ -163,10 +163,13 @@ def derive(
     singular: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A control that is singular on it.")
     ] = None,
+    after: Annotated[
+        str | None, typer.Option(metavar="EVENT", help="The event with which the arc's phase begins.")
+    ] = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print a LaTeX document instead of text.")] = False,
 ) -> None:
     """Print the necessary conditions, with the control law of one arc."""
-    conditions = _read(source, None).conditions(active or (), singular or ())
+    conditions = _read(source, None).conditions(active or (), singular or (), after)
     terminal.write(conditions.latex(document=True) if latex else str(conditions))
 
 

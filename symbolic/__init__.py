@@ -7,15 +7,26 @@ from .lazy import lazy_names
 
 if TYPE_CHECKING:
     from .conditions import Conditions
-    from .parts import Family, Table, final, initial, integral
+    from .parts import Event, Family, Table, before, final, initial, integral
     from .problem import Problem
 
-__all__ = ["Conditions", "Family", "Problem", "ProblemError", "Table", "final", "initial", "integral"]
+__all__ = [
+    "Conditions",
+    "Event",
+    "Family",
+    "Problem",
+    "ProblemError",
+    "Table",
+    "before",
+    "final",
+    "initial",
+    "integral",
+]
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
         ".conditions": ["Conditions"],
-        ".parts": ["Family", "Table", "final", "initial", "integral"],
+        ".parts": ["Event", "Family", "Table", "before", "final", "initial", "integral"],
         ".problem": ["Problem"],
     },
 )

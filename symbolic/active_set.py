@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ActiveSet:
-    """The indices of an arc's active constraints and of its singular controls, each in increasing order."""
+    """The indices of an arc's active constraints and of its singular controls, each in increasing order.
+
+    The `phase` counts the events before the arc.
+    """
 
     constraints: tuple[int, ...] = ()
     singular: tuple[int, ...] = ()
+    phase: int = 0
 
     def __bool__(self) -> bool:
         return bool(self.constraints or self.singular)
@@ -17,4 +21,5 @@ class ActiveSet:
         return ActiveSet(
             tuple(i for i in self.constraints if i not in other.constraints),
             tuple(i for i in self.singular if i not in other.singular),
+            self.phase,
         )

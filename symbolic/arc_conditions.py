@@ -23,9 +23,12 @@ class ArcConditions:
     def __init__(self, derivation: Derivation, base: Expr, active: Mapping[str, Expr], singular: Sequence[int]) -> None:
         self._derivation, self._model, self._calculus = derivation, derivation.model, derivation.calculus
         self._base, self._active, self._singular = base, active, singular
-        self._indices = {name: self._model.branches(name, "active")[0] for name in active}
+        self._indices = {name: self._model.branches(name, "active", derivation.phase)[0] for name in active}
         self._lines: list[Line] = []
         self._notes = ["The control minimises H over the admissible set."]
+        resting = self._model.phases[derivation.phase].resting
+        self._controls = [u for u in self._model.controls if u not in resting]
+        self._notes += [f"Here {u.name} has no effect, and is held at a constant." for u in resting]
         self.orders: dict[str | Symbol, int] = {}
 
         slopes, constraints, switching = self._slopes(), self._constraints(), self._switching()
@@ -47,8 +50,8 @@ class ArcConditions:
 
     def _slopes(self) -> dict[Symbol, Expr]:
         """∂H/∂u, or its name where it is long."""
-        partials, slopes = self._calculus.gradient(self._base, self._model.controls), {}
-        for u in self._model.controls:
+        partials, slopes = self._calculus.gradient(self._base, self._controls), {}
+        for u in self._controls:
             self._lines.append(Line(partial(H0, u), slope := partials.get(u, ZERO)))
             slopes[u] = slope if sympy.count_ops(slope) <= MOST_OPERATIONS else partial(H0, u)
         return slopes
@@ -82,7 +85,7 @@ class ArcConditions:
 
     def _show_controls(self) -> None:
         law = self._law
-        for u in self._model.controls:
+        for u in self._controls:
             for value in law.roots.get(u, ()):
                 self._show(u, value)
             if len(law.roots.get(u, ())) > 1:
@@ -121,7 +124,7 @@ class ArcConditions:
         hamiltonian = self._base - mu * self._active[name]
         slope = calculus.diff(hamiltonian, self._law.fixed_by[mu])
         alone = len(self._active) == 1 and self._base == self._derivation.hamiltonian
-        if not alone or len(self.control_law) < len(model.controls) or sympy.count_ops(slope) > MOST_OPERATIONS:
+        if not alone or len(self.control_law) < len(self._controls) or sympy.count_ops(slope) > MOST_OPERATIONS:
             return None
 
         def on_arc(expression: Expr) -> Expr:

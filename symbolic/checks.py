@@ -4,7 +4,7 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from .errors import ProblemError, suggestion
-from .model import Model
+from .model import Constraint, Model
 from .nonsmooth import KINKS, STEPS
-from .parts import INTEGRAL, final, initial
+from .parts import INTEGRAL, Event, final, initial
 
 SMOOTH_FUNCTIONS = {
     name: getattr(sympy, name)
@@ -96,7 +96,7 @@ def inequality(key: str, relation: Any, or_equation: bool = False) -> tuple[Expr
 def check_shapes(problem: Any) -> None:
     if not (isinstance(problem.interval, Sequence) and len(problem.interval) == 3):
         raise ProblemError("interval: give (time, start, end), such as (t, 0, 1)")
-    for key in ("dynamics", "start", "end", "constraints", "constants", "definitions", "tables", "guess"):
+    for key in ("dynamics", "start", "end", "constraints", "constants", "definitions", "tables", "guess", "events"):
         if not isinstance(getattr(problem, key), Mapping):
             raise ProblemError(f"{key}: give a dictionary, not {type(getattr(problem, key)).__name__}")
     for key in ("controls", "unknowns", "boundary"):
@@ -110,6 +110,23 @@ def check_shapes(problem: Any) -> None:
     for name in problem.constraints:
         if not isinstance(name, str):
             raise ProblemError(f"constraints: the name {name!r} is not text; put it in quotes")
+    for name, event in problem.events.items():
+        _check_event_shapes(name, event)
+
+
+def _check_event_shapes(name: Any, event: Any) -> None:
+    if not isinstance(name, Symbol):
+        raise ProblemError(f"events: {name!r} is not a symbol; create it with sympy.Symbol")
+    if name.name in ("t0", "tf"):
+        raise ProblemError(f"events.{name}: {name} stands for an end of the interval; rename the event")
+    if not isinstance(event, Event):
+        raise ProblemError(f"events.{name}: give an Event, not {type(event).__name__}")
+    for key in ("jump", "dynamics", "constants", "constraints"):
+        if not isinstance(getattr(event, key), Mapping):
+            raise ProblemError(f"events.{name}.{key}: give a dictionary, not {type(getattr(event, key)).__name__}")
+    for label in event.constraints:
+        if not isinstance(label, str):
+            raise ProblemError(f"events.{name}.constraints: the name {label!r} is not text; put it in quotes")
 
 
 def check_names(roles: Mapping[str, Iterable[Any]]) -> None:
@@ -131,52 +148,81 @@ def check_names(roles: Mapping[str, Iterable[Any]]) -> None:
 
 def check_model(model: Model) -> None:
     inputs = model.calculus.inputs
-    equations = [constraint.form for constraint in model.constraints if constraint.equation]
-    driving = set().union(*map(inputs, (model.integral, *model.rates.values(), *equations)))
+    equations = [constraint.form for constraint in model.constraints if constraint.equation and not constraint.internal]
+    driving = set().union(*map(inputs, (*model.running, *equations)))
     for control in model.controls:
         if control not in driving:
             raise ProblemError(f"controls: {control} is in neither the dynamics nor the integral; use it or remove it")
     forms = {constraint.form: constraint for constraint in model.constraints}
     at_ends = (model.terminal, *(condition.expression for condition in model.end_conditions))
-    used = driving.union(*map(inputs, (*forms, *at_ends)))
+    jumps = [change for event in model.events for change in event.changes.values()]
+    used = driving.union(*map(inputs, (*forms, *at_ends, *jumps)))
     for unknown in model.unknowns:
-        if unknown != model.end and used.isdisjoint((unknown, final(unknown))):
+        if unknown not in model.edges and used.isdisjoint((unknown, final(unknown))):
             raise ProblemError(f"unknowns: {unknown} appears nowhere; use it or remove it")
-    if model.integral == 0 and inputs(model.terminal) <= model.constants.keys():
+    if all(phase.integral == 0 for phase in model.phases) and inputs(model.terminal) <= model.constants.keys():
         raise ProblemError("integral, terminal: there is no cost to minimise; give one of them")
     for form, constraint in forms.items():
         if inputs(form).isdisjoint((*model.states, *model.controls, *constraint.sums)) and _value(model, form) < 0:
-            raise ProblemError(f"constraints.{constraint.name}: it has no state or control that could meet it")
-    if not model.free_end and not (start := model.value(model.start)) < (end := model.value(model.end)):
-        raise ProblemError(f"interval: it ends at {end:g} and starts at {start:g}; the end must be later")
+            raise ProblemError(f"{_key(model, constraint)}: it has no state or control that could meet it")
+    check_order(model)
     for name, table in model.tables.items():
         if (np.diff([model.value(place) for place in table.at]) < 0).any():
             raise ProblemError(f"tables.{name}: its places decrease; list them in order")
     for (i, (u, a, b)), (j, (other, c, d)) in permutations(model.bounds.items(), 2):
-        if u == other and a > 0 > c and -b / a > -d / c:
-            low, high = (model.constraints[k].name for k in (i, j))
+        low, high = model.constraints[i], model.constraints[j]
+        if u == other and low.phase == high.phase and a > 0 > c and -b / a > -d / c:
             raise ProblemError(
-                f"constraints.{low}: it contradicts {high}, and leaves {model.controls[u]} no value; change one"
+                f"{_key(model, low)}: it contradicts {high.name}, and leaves {model.controls[u]} no value; change one"
             )
-    _check_equations(model)
+    for phase in range(len(model.phases)):
+        _check_equations(model, phase)
     _check_end_conditions(model)
 
 
-def _check_equations(model: Model) -> None:
-    """Each equation along the way must have a control of its own to fix."""
-    equations = [constraint for constraint in model.constraints if constraint.equation]
-    for count, constraint in enumerate(equations, 1):
-        if model.calculus.inputs(constraint.form).isdisjoint(model.controls):
-            written = model.statement.constraints.get(constraint.name, "this equation")
+def check_order(model: Model) -> None:
+    """The edges that are fixed must increase."""
+    fixed = [(k, model.value(edge)) for k, edge in enumerate(model.edges) if k not in model.free_edges]
+    for (i, first), (j, second) in pairwise(fixed):
+        if first < second:
+            continue
+        earlier, later = (model.events[k - 1].place if 0 < k <= len(model.events) else None for k in (i, j))
+        if later is not None:
+            other, mend = (earlier, "list the events in their order") if i else ("the start", "give a later place")
+            raise ProblemError(f"events.{later}.at: {second:g} is not after {other}, at {first:g}; {mend}")
+        if earlier is not None:
             raise ProblemError(
-                f"constraints.{constraint.name}: {written} cannot be imposed, as it has no control; "
+                f"events.{earlier}.at: {first:g} is not before the end, at {second:g}; give an earlier place"
+            )
+        raise ProblemError(f"interval: it ends at {second:g} and starts at {first:g}; the end must be later")
+
+
+def _written(model: Model, constraint: Constraint) -> tuple[str, Any]:
+    """The key under which a constraint was given, and what was given."""
+    name, statement = constraint.name, model.statement
+    for label, event in reversed(list(statement.events.items())[: constraint.phase]):
+        if name in event.constraints:
+            return f"events.{label}.constraints.{name}", event.constraints[name]
+    return f"constraints.{name}", statement.constraints.get(name, "this equation")
+
+
+def _key(model: Model, constraint: Constraint) -> str:
+    return _written(model, constraint)[0]
+
+
+def _check_equations(model: Model, phase: int) -> None:
+    """Each equation along the way must have a control of its own to fix."""
+    equations = [c for c in model.constraints if c.equation and c.phase == phase and not c.internal]
+    for count, constraint in enumerate(equations, 1):
+        key, written = _written(model, constraint)
+        if model.calculus.inputs(constraint.form).isdisjoint(model.controls):
+            raise ProblemError(
+                f"{key}: {written} cannot be imposed, as it has no control; "
                 "impose it at the start, and its time derivative along the way"
             )
         controls = set(model.controls) & set().union(*(model.calculus.inputs(c.form) for c in equations[:count]))
         if len(controls) < count:
-            raise ProblemError(
-                f"constraints.{constraint.name}: it makes {count} equations for {len(controls)} control(s); remove one"
-            )
+            raise ProblemError(f"{key}: it makes {count} equations for {len(controls)} control(s); remove one")
 
 
 def _value(model: Model, expression: Expr) -> float:

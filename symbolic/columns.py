@@ -1,13 +1,18 @@
 """Where each quantity stands in a point, the argument of every compiled function."""
 
 import numpy as np
+from numpy.typing import NDArray
+from sympy import Dummy
 
 from .model import Model
 from .term import Array
 
+# No compiled function reads it. It says which of them apply to a point.
+PHASE = Dummy("phase")
+
 
 class Columns:
-    """A point is v = (y, λ, u, t, table values, table slopes), with `n` states and `m` controls.
+    """A point is v = (y, λ, u, t, table values, table slopes, phase), with `n` states and `m` controls.
 
     Arrays of points, and of gradients by v, have the shape (k, `size`). So `v[:, columns.u]` are the controls, and
     `v[:, columns.z]` is z = (y, λ).
@@ -23,12 +28,18 @@ class Columns:
             model.time,
             *model.tables,
             *model.slopes.values(),
+            PHASE,
         )
         self.size = len(self.symbols)
         self.y, self.adjoint, self.z = slice(0, n), slice(n, 2 * n), slice(0, 2 * n)
         self.u, self.t = slice(2 * n, 2 * n + m), 2 * n + m
         self.tables = slice(self.t + 1, self.t + 1 + len(model.tables))
-        self.slopes = slice(self.tables.stop, self.size)
+        self.slopes = slice(self.tables.stop, self.size - 1)
+        self.data, self.phase = slice(self.tables.start, self.slopes.stop), self.size - 1
+
+    def phases(self, v: Array) -> NDArray[np.int_]:
+        """The number of events before each point, shape (k,)."""
+        return v[:, self.phase].astype(int)
 
     def by_time(self, gradient: Array, v: Array) -> Array:
         """The partial derivative by time, with the tables following it, shape (k,)."""

@@ -22,7 +22,8 @@ class Compiler:
 
     def __init__(self, model: Model, announce: Callable[[str], object]) -> None:
         self.model, self.columns, self.interval = model, Columns(model), Interval(model)
-        self.derivation: Derivation = model.derived.setdefault("derivation", Derivation(model))
+        derivations = [Derivation(model, phase) for phase in range(len(model.phases))]
+        self.derivations: list[Derivation] = model.derived.setdefault("derivations", derivations)
         self.index = {symbol: i for i, symbol in enumerate(self.columns.symbols)}
         self.end_symbols = (*map(initial, model.states), *map(final, model.states), *model.end_multipliers)
         self._announce, self.interrupted = announce, np.zeros(1, np.int64)
@@ -30,8 +31,9 @@ class Compiler:
 
         # The kernel takes longest, so another process compiles it while this one compiles what every solve needs.
         with kernel_in_background():
-            self.hamiltonian_jet = self._jet(self.derivation.hamiltonian, "the Hamiltonian")
+            self.hamiltonian_jets = [self._jet(own.hamiltonian, "the Hamiltonian") for own in self.derivations]
             self.constraint_jets = [self._jet(c.form, c.name.partition("[")[0], c.sums) for c in model.constraints]
+            self.jump_jets = [self._jet(own.jump_lagrangian, "an event") for own in self.derivations[:-1]]
             self.end_jet = self._end_jet()
             self.kernel = load_kernel(partial(announce, "the control law"))
 
@@ -42,13 +44,13 @@ class Compiler:
         model = self.model
         if expression not in self._jets:
             variables = [*sums, *model.states, *model.adjoints]
-            if model.free_end:  # it stretches the direct method's mesh, which needs second derivatives by time
+            if model.free_edges:  # they stretch the direct method's mesh, which needs second derivatives by time
                 variables += [model.time, *model.tables]
             self._jets[expression] = Jet(expression, model.controls, variables, model, partial(self._announce, what))
         return self._jets[expression]
 
     def _end_jet(self) -> Jet:
-        lagrangian = self.derivation.endpoint_lagrangian
+        lagrangian = self.derivations[0].endpoint_lagrangian
         if lagrangian not in self._jets:
             announce = partial(self._announce, "the end conditions")
             self._jets[lagrangian] = Jet(lagrangian, (), self.end_symbols, self.model, announce)

@@ -19,8 +19,11 @@ class NotHandled(Exception):
 
 
 class Derivation:
-    def __init__(self, model: Model) -> None:
-        self.model, self.calculus = model, model.calculus
+    """For one phase of a model."""
+
+    def __init__(self, model: Model, phase: int = 0) -> None:
+        self.model, self.calculus, self.phase = model, model.calculus, phase
+        self.rates, self._integral = model.phases[phase].rates, model.phases[phase].integral
         self._time_derivatives: dict[int, list[Expr]] = {}
         self._switching: dict[object, list[Expr]] = {}
         self._has_control: dict[Expr, bool] = {}
@@ -28,8 +31,14 @@ class Derivation:
     @cached_property
     def hamiltonian(self) -> Expr:
         """L + λ·f, without the constraints."""
-        model = self.model
-        return sympy.Add(model.integral, *(a * f for a, f in zip(model.adjoints, model.rates.values(), strict=True)))
+        pairs = zip(self.model.adjoints, self.rates.values(), strict=True)
+        return sympy.Add(self._integral, *(adjoint * rate for adjoint, rate in pairs))
+
+    @cached_property
+    def jump_lagrangian(self) -> Expr:
+        """λ·(y⁺ − y) at the event that ends the phase, with the states from before it and the adjoints from after."""
+        adjoints = dict(zip(self.model.states, self.model.adjoints, strict=True))
+        return sympy.Add(*(adjoints[y] * change for y, change in self.model.events[self.phase].changes.items()))
 
     @cached_property
     def endpoint_lagrangian(self) -> Expr:
@@ -50,7 +59,7 @@ class Derivation:
         return self._has_control[constraint.form]
 
     def along_dynamics(self, expression: Expr) -> Expr:
-        return self.calculus.along(expression, self._clock | self.model.rates)
+        return self.calculus.along(expression, self._clock | self.rates)
 
     def time_derivatives(self, index: int) -> list[Expr]:
         """A constraint and its derivatives along the dynamics, up to the first that has a control."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .checks import check_order
 from .model import Model
 from .term import Array
 from .time_functions import TimeFunctions
@@ -16,7 +17,7 @@ def just_before(t: Array | float) -> Array:
 
 
 class Interval:
-    """From `start` to `end`, which is None if it is free.
+    """Its `edges` are the start, the events and the end. Those that are free are NaN.
 
     At the `breaks` inside it, some table has a kink or a step, or some function of time has a narrow feature. The
     `landmarks` are where such a feature could be.
@@ -27,10 +28,11 @@ class Interval:
     """
 
     def __init__(self, model: Model) -> None:
-        self.start = model.value(model.start)
-        self.end = None if model.free_end else model.value(model.end)
-        end = np.inf if self.end is None else self.end
-        functions, self.tables, given = TimeFunctions(model, self.start, self.end), [], []
+        check_order(model)  # a sweep changes the constants of a model that has been checked
+        self._free = model.free_edges
+        self.edges = np.array([np.nan if k in self._free else model.value(edge) for k, edge in enumerate(model.edges)])
+        start, end = np.where(np.isnan(self.edges[[0, -1]]), [-np.inf, np.inf], self.edges[[0, -1]])
+        functions, self.tables, given = TimeFunctions(model, start, end), [], []
         for name, table in model.tables.items():
             if name in model.steps:
                 table, places = functions.step_table(model.steps[name])
@@ -40,8 +42,8 @@ class Interval:
             given.append(places)
         self.values = [np.array([model.value(value) for value in table.values]) for table in self.tables]
         self.landmarks, around_features = functions.features()
-        known = [self.start, end]
-        reach = SAME_PLACE * max(abs(place) for place in np.concatenate([known, *given]) if np.isfinite(place))
+        fixed = self.edges[np.isfinite(self.edges)]
+        known, reach = fixed.tolist(), SAME_PLACE * np.abs(np.concatenate([fixed, *given])).max(initial=0)
 
         def snapped(place: float) -> float:
             known.append(next((other for other in known if abs(other - place) <= reach), place))
@@ -50,8 +52,9 @@ class Interval:
         self.knots = [np.array([snapped(place) for place in places]) for places in given]
         for place in around_features:
             snapped(place)
-        self.breaks = np.array(sorted({place for place in known if self.start < place < end}), float)
-        self.origins = np.concatenate([[self.start], self.breaks])
+        self.breaks = np.array(sorted({place for place in known[len(fixed) :] if start < place < end}), float)
+        first_origin = start if np.isfinite(start) else min([*self.breaks, end, 0.0]) - reach - 1
+        self.origins = np.concatenate([[first_origin], self.breaks])
         self.levels, self.slopes = np.zeros((2, len(self.origins), len(given)))
         for j, (knots, values) in enumerate(zip(self.knots, self.values, strict=True)):
             following = np.searchsorted(knots, self.origins, "right")
@@ -59,12 +62,30 @@ class Interval:
             self.slopes[:, j] = (values[right] - values[left]) / np.where(left < right, knots[right] - knots[left], 1)
             self.levels[:, j] = values[left] + self.slopes[:, j] * (self.origins - knots[left])
 
-    def breaks_before(self, t: float) -> Array:
-        return self.breaks[self.breaks < t]
+    def edges_of(self, y: Array) -> Array:
+        """The edges, with the free ones as the states y, shape (n,), have them."""
+        edges = self.edges.copy()
+        edges[list(self._free)] = y[list(self._free.values())]
+        return edges
 
-    def start_of_piece(self, t: float) -> float:
-        """The last break before t, or else the start."""
-        return max([self.start, *self.breaks_before(t)])
+    def with_edges(self, y: Array, edges: Array) -> Array:
+        """A copy of states, shape (..., n), that has these as its free edges."""
+        y = y.copy()
+        y[..., list(self._free.values())] = edges[list(self._free)]
+        return y
+
+    def in_order(self, edges: Array, gap: float) -> Array:
+        """The edges, with the free ones moved so that no phase is shorter than `gap`, if the fixed ones allow."""
+        edges, fixed = edges.copy(), np.flatnonzero(np.isfinite(self.edges))
+        gap = min(gap, (np.diff(self.edges[fixed]) / np.diff(fixed)).min(initial=np.inf))
+        for k in sorted(self._free.keys() - {0}):
+            edges[k] = max(edges[k], edges[k - 1] + gap)
+        for k in sorted(self._free.keys() - {len(edges) - 1}, reverse=True):
+            edges[k] = min(edges[k], edges[k + 1] - gap)
+        return edges
+
+    def breaks_between(self, start: float, end: float) -> Array:
+        return self.breaks[(start < self.breaks) & (self.breaks < end)]
 
     def data(self, t: Array, inside: Array | None = None) -> Array:
         """The tables' values and then slopes, shape (len(t), 2 tables), on the piece that holds t or `inside`."""

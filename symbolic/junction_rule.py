@@ -5,6 +5,8 @@ A junction at τ has a Lagrangian ℓ(y, τ) = Φ − Σ π g: its cost, less ea
     λ(τ+) − λ(τ−) = −∂ℓ/∂y
     H(τ+) − H(τ−) = +∂ℓ/∂τ    if τ is free to move.
 
+Where the states jump to y⁺ = φ(y, τ), ℓ also has the term λ(τ+)·(φ − y), and y is the value before the jump.
+
 Outside the interval λ and H are zero, which makes the transversality conditions the same rule.
 
 The shooting calls these functions with arrays, and the printed conditions call them with SymPy expressions, so a

@@ -46,7 +46,7 @@ class Law:
         self.system, self.active, self._guess = system, active, (control_scale, times, controls)
         self.constraints = [system.constraints.time_derivatives(index)[-1] for index in active.constraints]
         equations = [system.hamiltonian.switching(control, active)[-1] for control in active.singular]
-        terms = [system.hamiltonian, *self.constraints, *equations]
+        terms = [system.hamiltonian.terms[active.phase], *self.constraints, *equations]
         self._terms = TermList(system.compiler, terms, len(self.constraints), self._guess)
         self._terms.records["replaces"][1 + len(self.constraints) :] = active.singular
         self._kernel = system.compiler.kernel
@@ -59,7 +59,7 @@ class Law:
         """At places t, shape (k,), with z, shape (k, 2n). When `marching`, each control is the next one's guess."""
         columns = self.system.columns
         v = np.empty((len(z), columns.size))
-        v[:, columns.z], v[:, columns.t] = z, t
+        v[:, columns.z], v[:, columns.t], v[:, columns.phase] = z, t, self.active.phase
         multipliers, hamiltonian, gradient, matrix = self._kernel.evaluate(self.context, v, marching)
         return Points(v, multipliers, hamiltonian, gradient, matrix, gradient[:, columns.adjoint])
 
@@ -77,13 +77,13 @@ class Law:
 
 
 class ControlSearch:
-    """The least H over candidate controls that meet the mixed constraints, each relaxed by its entry of `slack`."""
+    """The least H over candidate controls that meet a phase's mixed constraints, each relaxed by its `slack`."""
 
-    def __init__(self, system: System, slack: Array) -> None:
+    def __init__(self, system: System, slack: Array, phase: int) -> None:
         constraints, self._kernel = system.constraints, system.compiler.kernel
-        mixed = np.flatnonzero(constraints.is_mixed & constraints.is_distinct).tolist()
+        mixed = np.flatnonzero(constraints.is_mixed & constraints.is_distinct & (constraints.phase == phase)).tolist()
         mixed.sort(key=lambda i: not constraints.is_bound[i])  # a bound rejects a candidate most cheaply
-        self._terms = TermList(system.compiler, [system.hamiltonian, *(constraints[i] for i in mixed)])
+        self._terms = TermList(system.compiler, [system.hamiltonian.terms[phase], *(constraints[i] for i in mixed)])
         self._terms.records["slack"][1:] = slack[mixed]
         self._terms.records["two_sided"][1:] = constraints.is_equation[mixed]
 

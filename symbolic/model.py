@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from .calculus import Calculus
 from .errors import ProblemError, suggestion
+from .idle_controls import resting_values
 from .parts import Statement, Table
 
 
@@ -24,6 +25,8 @@ class Constraint:
     A `kink` is no inequality. It is the difference of two internal constraints, in which no control is left, and is
     active, like a state constraint, where the solution slides along the kink between them. The first of the two is
     then active too, and the kink's multiplier is the part of that one's that belongs to the second.
+
+    Each belongs to one `phase`. One that is `idle` has only controls without effect there, and is never active.
     """
 
     name: str
@@ -33,6 +36,8 @@ class Constraint:
     internal: bool = False
     kink: tuple[int, int] | None = None
     equation: bool = False
+    phase: int = 0
+    idle: bool = False
 
     @cached_property
     def combinations(self) -> dict[Symbol, Expr]:
@@ -65,8 +70,34 @@ class EndCondition:
 
 
 @dataclass(frozen=True, eq=False)
+class Phase:
+    """From one event to the next. `resting` has the controls without effect, each with the constant it is held at."""
+
+    rates: dict[Symbol, Expr]
+    integral: Expr
+    resting: dict[Symbol, Symbol] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class StateJump:
+    """At the event whose symbol is `place`, these states have these `changes`.
+
+    A value that the end conditions need from here, such as x(gate), is a state too. It is zero up to the event and
+    then keeps that value. `remembered` has each such state, with the one that it takes its value from.
+    """
+
+    place: Symbol
+    changes: dict[Symbol, Expr]
+    remembered: dict[Symbol, Symbol]
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
-    """Static unknowns are states that do not change, listed last. A free final time is the very last of them.
+    """The user's states come first, then those that remember a value at an event, and then the static `unknowns`.
+
+    Those are states that do not change. The free `edges` are the last of them, and a free final time the very last.
+    For each phase with a free edge, `lengths` has the index of the end condition that keeps its length from being
+    negative; but a lone phase with a fixed start has none.
 
     `auxiliary` has the controls and unknowns that stand for an abs, min or max, with what each stands for.
     `steps` has the tables that are 1 where a nonlinear function of time is positive, with that function. Their places
@@ -77,10 +108,11 @@ class Model:
     time: Symbol
     start: Expr
     end: Expr
-    rates: dict[Symbol, Expr]
+    phases: tuple[Phase, ...]
+    events: tuple[StateJump, ...]
+    lengths: dict[int, int]
     unknowns: tuple[Symbol, ...]
     controls: tuple[Symbol, ...]
-    integral: Expr
     terminal: Expr
     end_conditions: tuple[EndCondition, ...]
     constraints: tuple[Constraint, ...]
@@ -97,7 +129,13 @@ class Model:
 
     def with_constants(self, changes: Mapping[Symbol, float]) -> "Model":
         """No constant may change its sign, on which the reformulation of an abs and the order of a constraint rest."""
-        return replace(self, constants=self.constants | dict(changes))
+        constants = self.constants | dict(changes)
+        for k, phase in enumerate(self.phases):
+            if phase.resting:
+                conditions = [(c.form, c.equation) for c in self.constraints if c.idle and c.phase == k]
+                values = resting_values(list(phase.resting), conditions, self.calculus, constants)
+                constants |= zip(phase.resting.values(), values, strict=True)
+        return replace(self, constants=constants)
 
     @property
     def sign(self) -> int:
@@ -108,13 +146,32 @@ class Model:
     def free_end(self) -> bool:
         return self.end in self.unknowns
 
+    @property
+    def edges(self) -> tuple[Expr, ...]:
+        """The ends of the phases: the start, the events and the end."""
+        return (self.start, *(event.place for event in self.events), self.end)
+
+    @cached_property
+    def free_edges(self) -> dict[int, int]:
+        """For each edge that is free, the index of the state that is its place."""
+        return {k: self.states.index(edge) for k, edge in enumerate(self.edges) if edge in self.unknowns}
+
     @cached_property
     def states(self) -> tuple[Symbol, ...]:
-        return tuple(self.rates)
+        return tuple(self.phases[0].rates)
+
+    @cached_property
+    def remembered(self) -> dict[Symbol, Symbol]:
+        return {memory: state for event in self.events for memory, state in event.remembered.items()}
+
+    @cached_property
+    def running(self) -> list[Expr]:
+        """The rates and the running cost of every phase."""
+        return list(dict.fromkeys(part for phase in self.phases for part in (*phase.rates.values(), phase.integral)))
 
     @cached_property
     def adjoints(self) -> tuple[Symbol, ...]:
-        return tuple(Symbol(f"lambda_{state.name}") for state in self.rates)
+        return tuple(Symbol(f"lambda_{state.name}") for state in self.states)
 
     @cached_property
     def slopes(self) -> dict[Symbol, Symbol]:
@@ -136,7 +193,7 @@ class Model:
         for index, constraint in enumerate(self.constraints):
             varying = (
                 ()
-                if constraint.sums or constraint.equation
+                if constraint.sums or constraint.equation or constraint.idle
                 else self.calculus.inputs(constraint.form) - self.constants.keys()
             )
             if len(varying) == 1 and (u := next(iter(varying))) in self.controls:
@@ -145,11 +202,21 @@ class Model:
                     bounds[index] = Bound(self.controls.index(u), self.value(slope), self.value(form.subs(u, 0)))
         return bounds
 
-    def branches(self, name: str, key: str) -> list[int]:
-        """The constraints of that name; `key` says where the user gave it."""
+    def branches(self, name: str, key: str, phase: int | None = None) -> list[int]:
+        """The constraints of that name, in one phase or in all; `key` says where the user gave it."""
         if name not in self.constraint_names:
             raise ProblemError(f"{key}: there is no constraint {name}; {suggestion(name, self.constraint_names)}")
-        return [i for i, constraint in enumerate(self.constraints) if constraint.name == name]
+        found = [i for i, c in enumerate(self.constraints) if c.name == name and phase in (None, c.phase)]
+        if phase is not None and not found:
+            raise ProblemError(f"{key}: {name} is not in force {self.phase_name(phase)}; name another constraint")
+        return found
+
+    def phase_name(self, phase: int) -> str:
+        """As a phrase: before staging, or between entry and exit."""
+        names = [event.place.name for event in self.events]
+        if phase == 0:
+            return f"before {names[0]}" if names else "in the interval"
+        return f"after {names[-1]}" if phase == len(names) else f"between {names[phase - 1]} and {names[phase]}"
 
     def value(self, expression: Expr) -> float:
         """The number that an expression of the constants stands for."""

@@ -22,8 +22,9 @@ def _latex(symbol: Symbol) -> str:
 
 
 def at(symbol: Symbol, place: str) -> Symbol:
-    """`place` is tau, tau+, tau-, tf or tf-."""
-    spelt = {"tau": r"\tau", "tau+": r"\tau^+", "tau-": r"\tau^-", "tf": "t_f", "tf-": "t_f^-"}[place]
+    """`place` is t0, tf, tau or an event, with + or - after it for a limit from one side."""
+    name, side = (place[:-1], f"^{place[-1]}") if place[-1] in "+-" else (place, "")
+    spelt = {"t0": "t_0", "tf": "t_f", "tau": r"\tau"}.get(name, f"{{{latex_name(name)}}}") + side
     return Label(f"{symbol.name}({place})", f"{_latex(symbol)}({spelt})")
 
 
@@ -36,14 +37,14 @@ def partial(symbol: Symbol, by: Symbol) -> Symbol:
     return Label(f"d{symbol.name}/d{by.name}", rf"\frac{{\partial {_latex(symbol)}}}{{\partial {_latex(by)}}}")
 
 
-def with_named_sums(model: Model, names: Iterable[str]) -> tuple[Model, dict[str, Expr]]:
+def with_named_sums(model: Model, names: Iterable[str], phase: int) -> tuple[Model, dict[str, Expr]]:
     """Each of these constraints as one expression, and the model with a definition for each sum of states in them.
 
     Two branches are told apart by a sign ±1. Of more, the first is given.
     """
     definitions, forms = dict(model.calculus.definitions), {}
     for name in names:
-        first, *others = (model.constraints[i] for i in model.branches(name, "active"))
+        first, *others = (model.constraints[i] for i in model.branches(name, "active", phase))
         form, member = first.form, name.partition("[")[2][:-1]
         if len(others) == 1:
             mean = sympy.expand_mul((form + others[0].form) / 2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import sympy
 from sympy import Expr, Symbol
@@ -69,6 +69,51 @@ class Family:
     members: Mapping[str, Mapping[Symbol, Expr]]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """A named place inside the interval, at which states may jump and the problem may change.
+
+    The stretches between events are the phases. In a problem's `boundary` and `terminal`, the event's symbol is its
+    place, and `before(x, event)` is a state just before it.
+
+    Parameters
+    ----------
+    at : number, expression or "free"
+        Its place, in the constants. A free one is optimised, and takes a `guess` under the event's symbol.
+    jump : dict, optional
+        The new values of states, from the values just before the event. The other states are continuous.
+    dynamics, constants : dict, optional
+        These replace those of the same symbols, from here on.
+    integral : expression, optional
+        The running cost from here on.
+    constraints : dict, optional
+        These are added, or replace those of the same names, from here on. `False` ends one.
+
+    Examples
+    --------
+    The quickest way over land and then water obeys Snell's law:
+
+    >>> import pmp, sympy
+    >>> t, x, y, heading, speed, shore, T = sympy.symbols("t x y heading speed shore T")
+    >>> problem = pmp.Problem(
+    ...     interval=(t, 0, T), dynamics={x: speed * sympy.cos(heading), y: speed * sympy.sin(heading)},
+    ...     controls=[heading], terminal=T, constants={speed: 2}, start={x: 0, y: 0}, end={x: 2, y: 2},
+    ...     events={shore: pmp.Event(at="free", constants={speed: 1})}, boundary=[sympy.Eq(pmp.before(y, shore), 1)],
+    ... )
+    >>> solution = pmp.solve(problem)
+    >>> on_land, on_water = (solution.control(heading)(place) for place in solution.interval)
+    >>> round(solution.events["shore"].at, 6), round(float(sympy.cos(on_land) / sympy.cos(on_water)), 6)
+    (0.917368, 2.0)
+    """
+
+    at: Expr | float | Literal["free"]
+    jump: Mapping[Symbol, Expr | float] = field(default_factory=dict)
+    dynamics: Mapping[Symbol, Expr | float] = field(default_factory=dict)
+    constants: Mapping[Symbol, Expr | float] = field(default_factory=dict)
+    integral: Expr | float | None = None
+    constraints: Mapping[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Statement:
     """The arguments of a `Problem` as they were written, before they are checked. `Problem` explains each."""
@@ -88,6 +133,7 @@ class Statement:
     definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
     tables: Mapping[Symbol, Table] = field(default_factory=dict)
     guess: Mapping[Symbol, Expr | float | Callable[[float], float]] = field(default_factory=dict)
+    events: Mapping[Symbol, Event] = field(default_factory=dict)
 
 
 def initial(state: Symbol) -> Symbol:
@@ -133,6 +179,29 @@ def final(state: Symbol) -> Symbol:
     Eq(x(tf), x(t0))
     """
     return sympy.Symbol(f"{state.name}(tf)")
+
+
+def before(state: Symbol, event: Symbol) -> Symbol:
+    """The value of a state just before an event, for a problem's `boundary` and `terminal`.
+
+    Parameters
+    ----------
+    state : sympy.Symbol
+        The state.
+    event : sympy.Symbol
+        The event's key in the problem's `events`.
+
+    Returns
+    -------
+    sympy.Symbol
+
+    Examples
+    --------
+    >>> import pmp, sympy
+    >>> pmp.before(*sympy.symbols("x gate")) >= 1
+    x(gate) >= 1
+    """
+    return sympy.Symbol(f"{state.name}({event.name})")
 
 
 INTEGRAL = sympy.Function("integral")

@@ -1,15 +1,17 @@
 """The statement of an optimal-control problem."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sympy import Symbol
 
 from .conditions import Conditions
+from .errors import ProblemError, suggestion
 from .model import Model
 from .normalise import normalise
 from .parts import Statement
+from .phases import from_event_on
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,7 +23,7 @@ class Problem(Statement):
     Parameters
     ----------
     interval : (Symbol, number or expression, number or expression)
-        The time, its start and its end. An end that is a symbol without a value in `constants` is free.
+        The time, its start and its end. Either is free if it is a symbol without a value in `constants`.
     dynamics : dict
         Each state's rate, by the state's symbol.
     controls : sequence of Symbol
@@ -35,7 +37,7 @@ class Problem(Statement):
     start, end : dict, optional
         The values of the states that are fixed there.
     boundary : sequence, optional
-        Any other `sympy.Eq` or inequality, in `initial(x)`, `final(x)` and `integral(...)`.
+        Any other `sympy.Eq` or inequality, in `initial(x)`, `final(x)`, `before(x, event)` and `integral(...)`.
     constraints : dict, optional
         By name: an inequality that holds throughout, in the controls, the states or both, or a `Family` of them.
         A `sympy.Eq` that has a control is an equation along the way.
@@ -49,6 +51,8 @@ class Problem(Statement):
         Piecewise-linear data: a `Table` by symbol.
     guess : dict, optional
         By symbol: a number, an expression in time or in a symbol `s`, or a function of s, the time scaled to [0, 1].
+    events : dict, optional
+        An `Event` by symbol, in the order in which they occur.
 
     Raises
     ------
@@ -83,7 +87,28 @@ class Problem(Statement):
         vars(self).update(state)
         self.__post_init__()
 
-    def conditions(self, active: Sequence[str] = (), singular: Sequence[Symbol | str] = ()) -> Conditions:
+    @property
+    def _numbers(self) -> list[Symbol]:
+        """What has a sensitivity and can be swept: the constants, also those that events set, and the fixed events."""
+        return [name for name in self._model.constants if name in self.constants or not name.is_Dummy]
+
+    def _with_numbers(self, changes: Mapping[str, Any]) -> "Problem":
+        known = [name.name for name in self._numbers]
+        for key in changes.keys() - known:
+            raise ProblemError(f"{key}: the problem has no such constant; {suggestion(key, known)}")
+        events = {
+            name: replace(
+                event,
+                at=changes.get(name.name, event.at),
+                constants={c: changes.get(from_event_on(c, name).name, x) for c, x in event.constants.items()},
+            )
+            for name, event in self.events.items()
+        }
+        return replace(self, constants={c: changes.get(c.name, x) for c, x in self.constants.items()}, events=events)
+
+    def conditions(
+        self, active: Sequence[str] = (), singular: Sequence[Symbol | str] = (), after: Symbol | str | None = None
+    ) -> Conditions:
         """Derive the necessary conditions, with the control law of one kind of arc.
 
         Parameters
@@ -92,6 +117,8 @@ class Problem(Statement):
             The constraints that are active on the arc.
         singular : sequence of Symbol or str, optional
             The controls that are singular on it.
+        after : Symbol or str, optional
+            The event with which the arc's phase begins. By default it is the first phase that has those constraints.
 
         Returns
         -------
@@ -109,4 +136,4 @@ class Problem(Statement):
         >>> conditions.control_law, conditions.adjoint_equations
         ({u: -lambda_x}, {x: -x})
         """
-        return Conditions(self._model, active, singular)
+        return Conditions(self._model, active, singular, after)

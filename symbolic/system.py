@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .compiler import Compiler
 from .constraints import Constraints
 from .ends import Ends
 from .hamiltonian import Hamiltonian
 from .model import Model
+from .state_jumps import JumpLagrangian
 from .term import Array
 
 
@@ -22,8 +24,9 @@ class System:
         self.interval = self.compiler.interval
         self.hamiltonian = Hamiltonian(self.compiler)
         self.constraints = Constraints(self.compiler)
+        self.events = [JumpLagrangian(self.compiler, k) for k in range(len(model.events))]
         self.ends = Ends(self.compiler)
 
-    def points(self, t: Array, z: Array, u: Array) -> Array:
-        """Points v, shape (k, size), from places (k,), states with adjoints (k, 2n), and controls (k, m)."""
-        return np.hstack([z, u, t[:, None], self.interval.data(t)])
+    def points(self, t: Array, z: Array, u: Array, phase: NDArray[np.int_] | int) -> Array:
+        """Points v, shape (k, size), from places (k,), states with adjoints (k, 2n), controls (k, m) and phases."""
+        return np.hstack([z, u, t[:, None], self.interval.data(t), np.broadcast_to(phase, t.shape)[:, None]])

@@ -30,14 +30,22 @@ BREAKS_AROUND = np.array([-16, -4, -1, 0, 1, 4, 16])
 
 
 class TimeFunctions:
-    """On the interval from `start` to `end`, which is None if it is free."""
+    """On the interval from `start` to `end`, each of which is infinite if it is free."""
 
-    def __init__(self, model: Model, start: float, end: float | None) -> None:
+    def __init__(self, model: Model, start: float, end: float) -> None:
         self._model, self._start, self._end = model, start, end
-        if end is None:
-            self._grid = start + np.r_[0, np.geomspace(*FREE_DURATIONS, 2 * GRID)]
+        self._fixed_ends = [edge for edge in (start, end) if np.isfinite(edge)]
+        self._is_free, self._origin = len(self._fixed_ends) < 2, next(iter(self._fixed_ends), 0.0)
+        if self._is_free:
+            durations = np.geomspace(*FREE_DURATIONS, 2 * GRID)
+            grid = self._origin + np.r_[-durations[::-1], 0, durations]
+            self._grid = grid[(start <= grid) & (grid <= end)]
         else:
             self._grid = np.linspace(start, end, GRID)
+
+    def _nearest(self, places: Array) -> np.ndarray:
+        """The indices, in order, of as many places around the fixed end as the grid can follow."""
+        return np.sort(np.argsort(np.abs(places - self._origin), kind="stable")[:MOST_IF_FREE])
 
     def step_table(self, excess: Expr) -> tuple[Table, Array]:
         """The table that is 1 where the excess is positive and 0 elsewhere, and its places as numbers.
@@ -49,16 +57,17 @@ class TimeFunctions:
         positive = self._at(grid)(excess).real > 0
         # At the start the value from the right counts.
         positive[0] = self._at(grid[:1] + LADDER[-1] * (grid[1] - grid[0]))(excess).real[0] > 0
-        before = np.flatnonzero(positive[:-1] != positive[1:])[: MOST_IF_FREE if self._end is None else None]
+        before = np.flatnonzero(positive[:-1] != positive[1:])
+        before = before[self._nearest(grid[before])] if self._is_free else before
         roots = self._refined(grid[before], grid[before + 1], [(excess, "real")] * len(before))
         slopes = self._at(roots)(excess).imag / COMPLEX_STEP
 
-        at, values = [sympy.Float(self._start)], [sympy.Integer(int(positive[0]))]
+        at, values = [sympy.Float(grid[0])], [sympy.Integer(int(positive[before[0] if len(before) else 0]))]
         for root, slope, k in zip(roots.tolist(), slopes.tolist(), before, strict=True):
             moved = excess.xreplace({time: sympy.Float(root)}) / slope if slope and np.isfinite(slope) else 0
             at += [root - sympy.S(moved)] * 2
             values += [sympy.Integer(int(positive[k])), sympy.Integer(int(positive[k + 1]))]
-        return Table(at, values), np.r_[self._start, np.repeat(roots, 2)]
+        return Table(at, values), np.r_[grid[0], np.repeat(roots, 2)]
 
     def features(self) -> tuple[Array, Array]:
         """The places at which there may be a narrow feature, and breaks around those that have one."""
@@ -67,9 +76,9 @@ class TimeFunctions:
         if not (functions := self._model.derived["functions of time"]):
             return np.zeros(0), np.zeros(0)
         places = self._landmarks(functions)
-        lengths = places - self._start if self._end is None else np.full(len(places), self._end - self._start)
-        last = np.inf if self._end is None else self._end
-        sides = np.clip(places[:, None, None] + lengths[:, None, None] * np.outer([-1, 1], LADDER), self._start, last)
+        lengths = np.abs(places - self._origin) if self._is_free else np.full(len(places), self._end - self._start)
+        sides = places[:, None, None] + lengths[:, None, None] * np.outer([-1, 1], LADDER)
+        sides = np.clip(sides, self._start, self._end)
         at_places, around = self._at(places), self._at(sides)
         narrowest = np.full(len(places), np.inf)
         for function in functions:
@@ -97,13 +106,13 @@ class TimeFunctions:
                 values = getattr(on_grid(part), component)
                 changes = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
                 # Where a pulse has underflowed to zero there is no root.
-                changes = changes[np.abs(values[changes] - values[changes + 1]) > 1e-250][:MOST_IF_FREE]
+                changes = changes[np.abs(values[changes] - values[changes + 1]) > 1e-250]
+                changes = changes[self._nearest(grid[changes])]
                 lows, highs = [*lows, *grid[changes]], [*highs, *grid[changes + 1]]
                 which += [(part, component)] * len(changes)
-        ends = [self._start] if self._end is None else [self._start, self._end]
-        found = np.union1d(self._refined(np.array(lows), np.array(highs), which), ends)
-        is_new = np.r_[True, np.diff(found) > LADDER[-1] * np.abs(found[1:] - self._start)]
-        return found[is_new][: MOST_IF_FREE if self._end is None else None]
+        found = np.union1d(self._refined(np.array(lows), np.array(highs), which), self._fixed_ends or [self._origin])
+        found = found[np.r_[True, np.diff(found) > LADDER[-1] * np.abs(found[1:] - self._origin)]]
+        return found[self._nearest(found)] if self._is_free else found
 
     def _refined(self, lows: Array, highs: Array, which: list[tuple[Expr, str]]) -> Array:
         """In each bracket, the first float at which the value or the slope of its expression has changed sign."""
@@ -149,7 +158,7 @@ def _functions_of_time(model: Model) -> list[Expr]:
             known[node] = timed, nonlinear or (timed and not (node.is_Add or node.is_Mul)), other
         return known[node]
 
-    for expression in (*model.rates.values(), model.integral, *{c.form for c in model.constraints}):
+    for expression in (*model.running, *{c.form for c in model.constraints}):
         if visit(expression)[1:] == (True, False):
             found[expression] = None
     return list(found)

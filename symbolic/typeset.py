@@ -76,6 +76,10 @@ def latex_name(name: str) -> str:
     """What follows the first underscore is a subscript, and so are trailing digits."""
     if at_end := re.fullmatch(r"(.+)\(t([0f])\)", name):
         return f"{latex_name(at_end[1])}(t_{at_end[2]})"
+    if at_event := re.fullmatch(r"(\w+)\((\w+)\)", name):
+        return f"{latex_name(at_event[1])}({latex_name(at_event[2])})"
+    if in_phase := re.fullmatch(r"(\w+)\[(\w+)\]", name):
+        return f"{{{latex_name(in_phase[1])}}}^{{{latex_name(in_phase[2])}}}"
     parts = re.fullmatch(r"([^_]+)_(.+)|(\D+)(\d+)", name)
     base, below = (parts[1] or parts[3], parts[2] or parts[4]) if parts else (name, "")
     if base in ("sin", "cos", "tan") and _greek(below):

@@ -38,7 +38,7 @@ print(cache.load("content", source).twice(21))
 @pytest.fixture(scope="module")
 def compiled():
     system = System(control(**CASE, constants={"k": 0.7}).problem._model)
-    whole = system.compiler.derivation.hamiltonian.xreplace(system.model.constants)
+    whole = system.compiler.derivations[0].hamiltonian.xreplace(system.model.constants)
     gradient = [whole.diff(symbol) for symbol in system.columns.symbols]
     return system, sympy.lambdify([system.columns.symbols], [whole, *gradient], "math")
 

@@ -77,7 +77,9 @@ class Case:
         """The optimal-control problem that an arch or a control case states."""
         return self._statement[0]
 
-    def conditions(self, active: Sequence[str] = (), singular: "Sequence[Symbol | str]" = ()) -> "Conditions":
+    def conditions(
+        self, active: Sequence[str] = (), singular: "Sequence[Symbol | str]" = (), after: "Symbol | str | None" = None
+    ) -> "Conditions":
         """Derive the necessary conditions of an arch or a control case, with the control law of one kind of arc.
 
         Parameters
@@ -86,6 +88,8 @@ class Case:
             The constraints that are active on the arc.
         singular : sequence of Symbol or str, optional
             The controls that are singular on it.
+        after : Symbol or str, optional
+            The event with which the arc's phase begins. By default it is the first phase that has those constraints.
 
         Returns
         -------
@@ -97,7 +101,7 @@ class Case:
         >>> pmp.read_case("bryson-denham").conditions(active=["wall"]).control_law
         {u: 0}
         """
-        return self.problem.conditions(active, singular)
+        return self.problem.conditions(active, singular, after)
 
     def changed(self, changes: Mapping[str, Any]) -> "Case":
         """A copy of the case with some values changed.

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 import sympy
 from sympy import Expr, Symbol
 
-from symbolic import ProblemError, final, initial, integral
+from symbolic import ProblemError, before, final, initial, integral
 from symbolic.checks import SMOOTH_FUNCTIONS
 from symbolic.errors import suggestion
 from symbolic.parts import INTEGRAL
@@ -52,10 +52,10 @@ class Comparison:
 
 
 class Reader:
-    """Reads expressions in the symbols `names`. `states` may also be written as x(t0) and x(tf)."""
+    """Reads expressions in the symbols `names`. `states` may also be written as x(t0), x(tf) and x(event)."""
 
-    def __init__(self, names: Mapping[str, Symbol], states: Collection[str] = ()) -> None:
-        self._names, self._states = names, states
+    def __init__(self, names: Mapping[str, Symbol], states: Collection[str] = (), events: Collection[str] = ()) -> None:
+        self._names, self._states, self._events = names, states, events
 
     def expression(self, key: str, given: str | float) -> Expr:
         if not isinstance(given, str):
@@ -183,14 +183,20 @@ class Reader:
         return self._names.get(token, sympy.pi)
 
     def _call(self, name: str) -> Expr:
-        if name in self._states and self._tokens[-2:] in ([")", "t0"], [")", "tf"], [")", "t"]):
-            place, _ = self._tokens.pop(), self._tokens.pop()
-            return {"t0": initial, "tf": final, "t": lambda state: state}[place](self._names[name])
+        if (
+            name in self._states
+            and self._tokens[-2:-1] == [")"]
+            and self._tokens[-1] in ("t0", "tf", "t", *self._events)
+        ):
+            place, _, state = self._tokens.pop(), self._tokens.pop(), self._names[name]
+            at_ends = {"t0": initial(state), "tf": final(state), "t": state}
+            return at_ends[place] if place in at_ends else before(state, self._names[place])
         if name not in self._names and name.lower() in _FUNCTIONS:
             name = name.lower()
         if name not in _FUNCTIONS:
             if name in self._states:
-                self._fail(f"a state has a value only at t0 and tf; write {name}(t0) or {name}(tf)")
+                *others, last = (f"{name}({place})" for place in ("t0", *self._events, "tf"))
+                self._fail(f"a state has a value only at t0, tf and the events; write {', '.join(others)} or {last}")
             mend = f"write {name}*(...) to multiply" if name in self._names else suggestion(name, _FUNCTIONS)
             self._fail(f"{name} is not a known function; {mend}")
         arguments = [self._value(self._nested(self._choice))]

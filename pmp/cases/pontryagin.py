@@ -64,7 +64,7 @@ def statement_of(subject: Problem | Case) -> tuple[Problem, dict[Symbol, str]]:
     """The problem, and the key by which the user knows each constant."""
     if isinstance(subject, Case):
         return subject._statement
-    return subject, {name: name.name for name in subject.constants}
+    return subject, {name: name.name for name in subject._numbers}
 
 
 def from_candidate(
@@ -83,13 +83,14 @@ def from_candidate(
         unknowns=reporting.unknowns(model, extremal.end_states[1]),
         arcs=reporting.arcs(extremal),
         contacts=reporting.contacts(extremal),
+        events=reporting.events(extremal),
         boundary_multipliers=reporting.boundary_multipliers(extremal),
         certificate=candidate.certificate,
         second_order=candidate.second_order and with_conjugate_point(extremal, candidate.second_order),
         sensitivities=ByName(
             {keys[name]: model.sign * value + 0.0 for name, value in by_constant.items() if name in keys}
         ),
-        warnings=_warnings(candidate),
+        warnings=(*_warnings(candidate), *reporting.empty_phases(extremal)),
         _trajectory=reporting.Exact(extremal),
     )
     return _rechecked(solution, subject) if status != "failed" and isinstance(subject, Case) else solution

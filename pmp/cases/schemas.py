@@ -4,7 +4,7 @@ import re
 from collections import ChainMap
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from ..structures.arch.description import ArchDescription
 from ..structures.frame.description import FrameDescription
@@ -13,8 +13,8 @@ from ..structures.truss.description import TrussDescription
 from . import tokens
 from .units import Units
 
-MAX_STATES, MAX_CONTROLS, MAX_ENTRIES = 1000, 100, 2000
-_DECLARING = ("dynamics", "controls", "unknowns", "constants", "definitions", "tables")
+MAX_STATES, MAX_CONTROLS, MAX_ENTRIES, MAX_EVENTS = 1000, 100, 2000, 100
+_DECLARING = ("dynamics", "controls", "unknowns", "constants", "definitions", "tables", "events")
 
 
 def _identifier(name: str) -> str:
@@ -52,9 +52,22 @@ def _free_or_declared(value: Any, info: ValidationInfo) -> Any:
     return "free" if str(value).casefold() == "free" else _declared(value, info)
 
 
+def _relation_or_false(value: Any, info: ValidationInfo) -> Any:
+    if not (value is False or isinstance(value, str)):
+        raise Mistake("give an inequality or an equation in quotes, or false to end the constraint")
+    return _declared(value, info)
+
+
+def _place_or_event(value: Any, as_place: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    events = (info.context or {"tables": {}})["tables"].get("events")
+    return value if isinstance(value, str) and isinstance(events, dict) and value in events else as_place(value)
+
+
 Identifier = Annotated[str, AfterValidator(_identifier)]
 Formula = Annotated[Any, PlainValidator(_formula), AfterValidator(_declared)]
+FormulaOrFree = Annotated[Any, PlainValidator(_formula), AfterValidator(_free_or_declared)]
 Relation = Annotated[str, AfterValidator(_declared)]
+PlaceOrEvent = Annotated[Place, WrapValidator(_place_or_event)]
 _Few = Field(max_length=MAX_ENTRIES)
 
 
@@ -97,10 +110,30 @@ class Data(Part):
     values: list[Number]
 
 
+class EventTable(Part):
+    at: FormulaOrFree
+    jump: Annotated[dict[Identifier, Formula], _Few] = {}
+    dynamics: Annotated[dict[Identifier, Formula], _Few] = {}
+    constants: Annotated[dict[Identifier, Formula], _Few] = {}
+    integral: Formula = None
+    constraints: Annotated[dict[Name, Annotated[Any, PlainValidator(_relation_or_false)]], _Few] = {}
+
+
+class ImposedControlContact(Part):
+    constraint: str
+    at: PlaceOrEvent
+
+
+class ImposedControl(Part):
+    arcs: list[list[str]]
+    junctions: list[PlaceOrEvent] = []
+    contacts: list[ImposedControlContact] = []
+
+
 class ControlFile(Part):
     kind: Literal["control"]
     title: str = ""
-    interval: tuple[Formula, Annotated[Any, PlainValidator(_formula), AfterValidator(_free_or_declared)]]
+    interval: tuple[FormulaOrFree, FormulaOrFree]
     controls: Annotated[list[Identifier], Some, Field(max_length=MAX_CONTROLS)]
     unknowns: Annotated[list[Identifier], Field(max_length=MAX_STATES)] = []
     boundary: Annotated[list[Relation], _Few] = []
@@ -111,8 +144,9 @@ class ControlFile(Part):
     minimize: Cost | None = None
     maximize: Cost | None = None
     constraints: Annotated[dict[Name, Relation], _Few] = {}
+    events: Annotated[dict[Identifier, EventTable], Field(max_length=MAX_EVENTS)] = {}
     guess: dict[str, Formula] = {}
-    structure: Imposed | None = None
+    structure: ImposedControl | None = None
 
     @property
     def objective(self) -> tuple[str, Cost]:

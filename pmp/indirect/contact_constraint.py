@@ -48,7 +48,8 @@ def contact_constraint(contact: ContactPoint, law: Law, t: Array, z: Array) -> C
     system, columns = law.system, law.system.columns
     term = system.constraints[contact.constraint]
     if contact.blocking:
-        law = law.with_active(ActiveSet(contact.blocking))
+        resting = [i for i in system.constraints.equations[law.active.phase] if system.model.constraints[i].internal]
+        law = law.with_active(ActiveSet(tuple(sorted({*contact.blocking, *resting})), phase=law.active.phase))
     v = law(t, z).v
     if contact.fixed and system.constraints.uses_tables[contact.constraint]:
         # Where the constraint steps, the tighter side counts.
@@ -73,7 +74,9 @@ def is_corner(system: System, scales: Scales, index: int, point: Array) -> bool:
     if t not in system.interval.breaks:
         return False
     twice = np.vstack([point, point])
-    sides = system.points(np.array([just_before(t), t]), twice[:, columns.z], twice[:, columns.u])
+    sides = system.points(
+        np.array([just_before(t), t]), twice[:, columns.z], twice[:, columns.u], columns.phases(twice)
+    )
     rates = columns.along(term.gradient(sides), sides, system.hamiltonian.state_rates(sides))
     return bool(np.ptp(term.value(sides)) + scales.time * np.ptp(rates) > ROUNDING * scales.constraint[index])
 
@@ -103,7 +106,10 @@ def blocked_among(system: System, scales: Scales, point: Array, active: np.ndarr
 def blocked_if_inadmissible(system: System, scales: Scales, point: Array) -> Blocked | None:
     """If no control is admissible at the point, shape (size,), the constraints that conflict there."""
     constraints, controls = system.constraints, system.columns.u
-    candidates = constraints.is_mixed & constraints.is_distinct & ~constraints.is_equation
+    phase = int(point[system.columns.phase])
+    candidates = (
+        constraints.is_mixed & constraints.is_distinct & ~constraints.is_equation & (constraints.phase == phase)
+    )
     relaxed = candidates & ~constraints.is_bound
 
     # The variables are the scaled controls, and last the largest violation.
@@ -115,7 +121,7 @@ def blocked_if_inadmissible(system: System, scales: Scales, point: Array) -> Blo
     def slack(x: Array) -> Array:
         return constraints.margins(moved(x)[None])[0] / scales.constraint + x[-1] * relaxed
 
-    lower, upper = constraints.control_box / scales.control
+    lower, upper = constraints.control_boxes[phase] / scales.control
     least = scipy.optimize.minimize(
         lambda x: x[-1],
         np.r_[np.clip(point[controls] / scales.control, lower, upper), 0.0],

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
+import scipy
 
 import bvp
 from symbolic import junction_rule
@@ -16,6 +17,7 @@ from symbolic.term import Array
 
 from .arcs import ArcSequence
 from .contact_constraint import contact_constraint
+from .phases import Indices, empty_phases, phase_at
 from .scales import Scales
 
 # Exact for twice the degree of the integrator's dense output.
@@ -24,6 +26,8 @@ GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 STENCIL = np.array([-25, 48, -36, 16, -3]) / 12
 # This share of the time in which z changes by its size balances that difference's error against rounding.
 DIFFERENCE_STEP = 1e-3
+# Exact gradients that are dependent leave only rounding outside each other's span.
+DEPENDENT = 1e-11
 
 # A function of places, shape (k,), and of z, shape (k, 2n).
 Along = Callable[[Array, Array], Array]
@@ -43,7 +47,8 @@ class Values:
 class Limits:
     """The values at a junction from the `left` and the `right`, and each constraint's point multiplier π there.
 
-    `point`, shape (1, size), is where those constraints hold with equality.
+    `point`, shape (1, size), is where those constraints hold with equality. At an event it has the states from before,
+    and the adjoints that multiply the states' jump. The constraints `beyond` the event hold at the right limit.
     """
 
     at: float
@@ -51,6 +56,10 @@ class Limits:
     right: Values
     point_multipliers: dict[int, float]
     point: Array
+    beyond: tuple[int, ...] = ()
+
+    def point_of(self, constraint: int) -> Array:
+        return self.right.v if constraint in self.beyond else self.point
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +82,40 @@ class Extremal:
         """Those of positive length."""
         return np.flatnonzero(np.diff(self.edges) > 0).tolist()
 
-    def segment_at(self, t: Array, side: Literal["left", "right"] = "right") -> np.ndarray:
-        starts = np.maximum.accumulate(self.edges[self.segments])
-        return np.array(self.segments)[np.searchsorted(starts[1:], t, side)]
+    @cached_property
+    def empty_segments(self) -> list[int]:
+        """Those of the empty phases. Their laws say what opening the phase would cost."""
+        phases = empty_phases(self.system.model, self.arcs.active_ends)
+        return [segment for phase in phases for segment in self.arcs.segments_of(phase)]
+
+    def segment_at(self, t: Array, side: Literal["left", "right"] = "right", phases: Indices | None = None) -> Indices:
+        """With `phases`, each place gets the nearest segment of its own phase."""
+        if not self.system.events:
+            return self._nearest(self.segments, t, side)
+        if phases is None:
+            edges = self.arcs.phase_edges
+            with_length = np.flatnonzero(np.diff(edges) > 0)
+            phases = np.clip(phase_at(edges, t, side), with_length[0], with_length[-1])
+        found = np.empty(len(t), int)
+        for phase in np.unique(phases).tolist():
+            own = self.arcs.segments_of(phase)
+            found[phases == phase] = self._nearest(
+                [k for k in own if k in self.segments] or own, t[phases == phase], side
+            )
+        return found
+
+    def _nearest(self, segments: list[int], t: Array, side: Literal["left", "right"]) -> Indices:
+        return np.array(segments)[np.searchsorted(np.maximum.accumulate(self.edges[segments])[1:], t, side)]
+
+    def place_state(self, k: int) -> int | None:
+        """The index of the state that is the place of junction k, if that lies on a free edge."""
+        edge = self.arcs.junctions[k].edge if k < len(self.arcs.junctions) else None
+        return None if edge is None else self.system.model.free_edges.get(edge)
+
+    def beside(self, edge: int) -> list[Values | None]:
+        """The values before and after all that happens on an edge. There are none outside the interval."""
+        sides = [self.arcs.segments_of(edge - 1)[-1:], self.arcs.segments_of(edge)[:1]]
+        return [self.values(own[0], self.arcs.phase_edges[[edge]]) if own else None for own in sides]
 
     def inside(self, segment: int, t: Array) -> Array:
         """The segment's last place is moved a hair back, so that data which steps there has its left value."""
@@ -92,8 +132,9 @@ class Extremal:
         z, t = self.z(segment, t), self.inside(segment, t)
         points = law(t, z)
         v, multipliers, hamiltonian = points.v, points.multipliers, points.hamiltonian
-        # A segment of no length lies beyond an end, where the two ways of adjoining agree.
-        for index in system.constraints.pure(law.active.constraints) if segment in self.segments else ():
+        # Beyond an end the two ways of adjoining agree.
+        is_inside = segment in self.segments or 0 < (self.arcs.within_edge[segment] or 0) <= len(system.events)
+        for index in system.constraints.pure(law.active.constraints) if is_inside else ():
             k, derivatives = law.active.constraints.index(index), system.constraints.time_derivatives(index)
             eta: Along = partial(_multiplier, law, k)
             for term in reversed(derivatives[:-1]):
@@ -102,24 +143,35 @@ class Extremal:
             multipliers[:, k], hamiltonian = eta(t, z), system.hamiltonian.value(v)
         return Values(v, multipliers, hamiltonian, points.state_rates)
 
-    def points(self, t: Array) -> Array:
+    def points(self, t: Array, phases: Indices | None = None) -> Array:
         """v at any places, shape (k, size)."""
-        v, segments = np.empty((len(t), self.system.columns.size)), self.segment_at(t)
+        v, segments = np.empty((len(t), self.system.columns.size)), self.segment_at(t, phases=phases)
         for segment in np.unique(segments):
             v[segments == segment] = self.values(segment, t[segments == segment]).v
         return v
 
-    def canonical(self, t: Array) -> Array:
+    def canonical(self, t: Array, phases: Indices | None = None) -> Array:
         """The (y, λ) of `points`, for which the control law is needed only on a boundary arc."""
-        columns, segments = self.system.columns, self.segment_at(t)
+        columns, segments = self.system.columns, self.segment_at(t, phases=phases)
         z = np.empty((len(t), 2 * columns.n))
         for segment in np.unique(segments):
             own = segments == segment
             on_boundary = self.system.constraints.pure(self.arcs.laws[segment].active.constraints)
             z[own] = self.values(segment, t[own]).v[:, columns.z] if on_boundary else self.z(segment, t[own])
-        if any(contact.at == self.edges[-1] for contact in self.arcs.contacts):
-            z[t == self.edges[-1]] = self.end_values[1]  # the right limit, as everywhere
+        if self.arcs.within_edge[-1] is not None:
+            is_last = (t == self.edges[-1]) & (True if phases is None else phases == len(self.system.events))
+            z[is_last] = self.end_values[1]  # the right limit, as everywhere
         return z
+
+    def states_on(self, edges: Array, t: Array, phases: Indices) -> Array:
+        """At the places that correspond to those of another trajectory, which has these edges."""
+        return self.canonical(np.interp(t, edges, self.arcs.phase_edges), phases)[:, self.system.columns.y]
+
+    @cached_property
+    def phase_ends(self) -> Array:
+        """The first and the last point of each phase, shape (phases, 2, size)."""
+        edges, phases = self.arcs.phase_edges, np.arange(len(self.system.events) + 1)
+        return np.stack([self.points(edges[:-1], phases), self.points(edges[1:], phases)], axis=1)
 
     def quadrature(self, segment: int) -> tuple[Array, Array]:
         """Gauss points and weights on each of the integrator's steps, inside which everything is smooth."""
@@ -174,6 +226,8 @@ class Extremal:
     def _limits(self, k: int) -> Limits:
         system, columns, laws, at = self.system, self.system.columns, self.arcs.laws, self.edges[k + 1 : k + 2]
         left, before = self.values(k, at), system.constraints.pure(laws[k].active.constraints)
+        if k + 1 < len(laws) and self.arcs.junctions[k].is_event:
+            return self._limits_at_event(k, left, self.values(k + 1, at))
         if k + 1 < len(laws):
             right, contact = self.values(k + 1, at), self.arcs.junctions[k].contact
             after = system.constraints.pure(laws[k + 1].active.constraints)
@@ -192,9 +246,36 @@ class Extremal:
             # The ends of a boundary arc have the point multipliers that best explain the rest of the jump.
             rest = (right.v - left.v)[0, columns.adjoint] - self.adjoint_jump(point, multipliers)
             unit_jumps = np.array([self.adjoint_jump(point, {index: 1.0}) for index in on_boundary])
-            sizes = np.linalg.lstsq((unit_jumps / self.scales.adjoint).T, np.nan_to_num(rest / self.scales.adjoint))[0]
-            multipliers |= dict(zip(on_boundary, sizes, strict=True))
+            multipliers |= dict(zip(on_boundary, self._fitted(k, unit_jumps, rest), strict=True))
         return Limits(float(at[0]), left, right, multipliers, point)
+
+    def _limits_at_event(self, k: int, left: Values, right: Values) -> Limits:
+        system, columns = self.system, self.system.columns
+        before, after = (system.constraints.pure(law.active.constraints) for law in self.arcs.laws[k : k + 2])
+        multipliers: dict[int, float] = {}
+        if before or after:
+            by_state = system.events[self.arcs.laws[k].active.phase].jacobian(left.v)[:, :-1]
+            unit_jumps = [self.adjoint_jump(left.v, {index: 1.0}) for index in before]
+            unit_jumps += [self.adjoint_jump(right.v, {index: 1.0}) @ by_state for index in after]
+            rest = right.v[0, columns.adjoint] @ by_state - left.v[0, columns.adjoint]
+            multipliers = dict(zip(before + after, self._fitted(k, np.array(unit_jumps), rest), strict=True))
+        adjoints = right.v[0, columns.adjoint] - self.adjoint_jump(right.v, {i: multipliers[i] for i in after})
+        point = columns.with_adjoints(left.v, adjoints)
+        return Limits(float(self.edges[k + 1]), left, right, multipliers, point, tuple(after))
+
+    def _fitted(self, k: int, unit_jumps: Array, jump: Array) -> Array:
+        """The multiples of the `unit_jumps`, shape (c, n), that best explain a jump at junction k."""
+        weights = 1 / self.scales.adjoint
+        if (place := self.place_state(k)) is not None:
+            weights[place] = 0.0  # that adjoint takes the jump of H too
+        matrix, target = np.nan_to_num(unit_jumps * weights).T, np.nan_to_num(jump * weights)
+        sizes, _, rank, _ = np.linalg.lstsq(matrix, target, rcond=DEPENDENT if len(unit_jumps) > 1 else None)
+        sizes = sizes.astype(float)
+        if rank < len(sizes) and (sizes < 0).any():
+            # Where the fit is not unique, one with the right signs will do.
+            positive, residual = scipy.optimize.nnls(matrix, matrix @ sizes)
+            return positive if residual <= DEPENDENT * np.linalg.norm(target) else sizes
+        return sizes
 
     def _minus_rate(self, function: Along, segment: int, first_order: bool, t: Array, z: Array) -> Array:
         """Minus the rate of a function along the canonical equations, by differences that stay between two breaks."""

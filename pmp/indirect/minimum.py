@@ -78,13 +78,26 @@ class Minimiser:
 
     def __init__(self, system: System, scales: Scales, grid: Grid) -> None:
         self.system, self.scales = system, scales
-        self._search = ControlSearch(system, SLACK * scales.constraint)
-        self._candidates = _candidates(system.constraints.control_box, scales.control, grid)
+        self._searches = [
+            (ControlSearch(system, SLACK * scales.constraint, phase), _candidates(box, scales.control, grid))
+            for phase, box in enumerate(system.constraints.control_boxes)
+        ]
+
+    def _search(self, v: Array, ceiling: Array) -> tuple[Array, Array]:
+        least, controls, phases = (
+            np.empty(len(v)),
+            np.empty((len(v), self.system.columns.m)),
+            self.system.columns.phases(v),
+        )
+        for phase in np.unique(phases).tolist():
+            (search, candidates), rows = self._searches[phase], phases == phase
+            least[rows], controls[rows] = search(v[rows], candidates, ceiling[rows])
+        return least, controls
 
     def gains(self, v: Array) -> tuple[Array, Array]:
         """By how much another admissible control lowers H at each point, shape (k,), and that control, (k, m)."""
         own = self.system.hamiltonian.value(v)
-        least, other = self._search(v, self._candidates, own)
+        least, other = self._search(v, own)
         return own - least, other
 
     def faults(self, law: Law, t: Array, z: Array, marching: bool = False) -> Faults:
@@ -114,13 +127,13 @@ class Minimiser:
         on the grid. None if that leads to no minimum, as when no control is admissible.
         """
         system, at, m = self.system, np.array([t]), self.system.columns.m
-        on_grid = self._search(system.points(at, z[None], u[None]), self._candidates, np.array([np.inf]))[1][0]
+        on_grid = self._search(system.points(at, z[None], u[None], imposed.phase), np.array([np.inf]))[1][0]
         mixed = tuple(i for i in first.constraints if system.constraints.is_mixed[i])
-        queue = deque([(mixed, u), (self._tightest(t, z, on_grid, 10 * TOLERANCE)[:m], on_grid)])
+        queue = deque([(mixed, u), (self._tightest(imposed.phase, t, z, on_grid, 10 * TOLERANCE)[:m], on_grid)])
         seen: set[tuple[ActiveSet, bool]] = set()
         while queue and len(seen) < MAX_EXCHANGES:
             mixed, start = queue.popleft()
-            active = ActiveSet(tuple(sorted({*mixed, *imposed.constraints})), imposed.singular)
+            active = ActiveSet(tuple(sorted({*mixed, *imposed.constraints})), imposed.singular, imposed.phase)
             key = active, bool((start == on_grid).all())
             if key in seen or len(active.constraints) + len(active.singular) > m:
                 continue
@@ -143,16 +156,18 @@ class Minimiser:
         elif solved and to_drop:
             to_add = []
         else:
-            to_add = [i for i in self._tightest(t, z, u, np.inf) if i not in mixed][: self.system.columns.m + 1]
+            to_add = [i for i in self._tightest(active.phase, t, z, u, np.inf) if i not in mixed][
+                : self.system.columns.m + 1
+            ]
 
         smaller = [tuple(i for i in mixed if i != dropped) for dropped in (*to_drop, *mixed)]
         larger = [(*kept, added) for added in to_add for kept in (mixed, *smaller)]
         return (smaller[: len(to_drop)] if solved else smaller) + larger
 
-    def _tightest(self, t: float, z: Array, u: Array, within: float) -> tuple[int, ...]:
+    def _tightest(self, phase: int, t: float, z: Array, u: Array, within: float) -> tuple[int, ...]:
         """The mixed constraints `within` this share of their limits, the tightest first."""
         constraints = self.system.constraints
-        margins = constraints.margins(self.system.points(np.array([t]), z[None], u[None]))[0] / self.scales.limit
+        margins = constraints.margins(self.system.points(np.array([t]), z[None], u[None], phase))[0] / self.scales.limit
         near = constraints.is_mixed & constraints.is_distinct & ~constraints.is_equation & (margins < within)
         return tuple(int(i) for i in np.argsort(margins) if near[i])
 

@@ -1,5 +1,7 @@
 """What the end conditions already fix, and so must not be imposed a second time."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy
 
@@ -28,33 +30,90 @@ def _equations(system: System, ends: Array) -> Array:
     return np.vstack([given, np.hstack([unchanged, -unchanged])])
 
 
-def shared_by_ends(system: System, scales: Scales, ends: Array, index: int) -> Array | None:
+def shared_by_ends(system: System, scales: Scales, ends: Array, first: int, last: int) -> Array | None:
     """The weights by which the end conditions tie a state constraint's two end values together, if they do.
 
-    Periodic ones do. The two point multipliers are then known only up to a multiple of the weights, shape (2,).
+    It has the indices `first` and `last` in those two phases. Periodic conditions tie them. The two point
+    multipliers are then known only up to a multiple of the weights, shape (2,).
     """
     columns, size = system.columns, np.tile(scales.state, 2)
     equations = _equations(system, ends) * size
-    gradients = scipy.linalg.block_diag(*system.constraints[index].gradient(ends)[:, columns.y]) * size
+    gradients = (
+        scipy.linalg.block_diag(
+            *(system.constraints[i].gradient(ends)[side, columns.y] for side, i in enumerate((first, last)))
+        )
+        * size
+    )
     outside = gradients.T - equations.T @ np.linalg.lstsq(equations.T, gradients.T)[0]
     _, sizes, combinations = np.linalg.svd(outside)
     return combinations[1] if sizes[1] < DEPENDENT * sizes[0] else None
 
 
-def fixed_at_ends(system: System, scales: Scales, ends: Array) -> Flags:
-    """Which state constraints follow from the end conditions at the first and the last point.
+def fixed_at_ends(system: System, scales: Scales, phase_ends: Array) -> Flags:
+    """Which state constraints follow from the end conditions at the first and the last point of their own phases.
 
-    `ends` are those two points, shape (2, size). The result has the shape (2, constraints).
+    `phase_ends` are those points, shape (phases, 2, size). The result has the shape (2, constraints).
     """
-    columns, constraints = system.columns, system.constraints
-    fixed = np.zeros((2, len(constraints)), bool)
-    if pure := constraints.pure(range(len(constraints))):
-        size = np.tile(scales.state, 2)
-        equations = _equations(system, ends)
-        gradients = np.array([constraints[i].gradient(ends)[:, columns.y] for i in pure])
+    columns, constraints, last = system.columns, system.constraints, len(system.events)
+    fixed, size = np.zeros((2, len(constraints)), bool), np.tile(scales.state, 2)
+    for phase, points in enumerate(phase_ends):
+        if not (pure := constraints.pure(np.flatnonzero(constraints.phase == phase).tolist())):
+            continue
+        gradients = np.array([constraints[i].gradient(points) for i in pure])
         for side in (0, 1):
-            by_both_ends = np.zeros((len(pure), 2, columns.n))
-            by_both_ends[:, side] = gradients[:, side]
-            outside = share_outside_span(equations * size, by_both_ends.reshape(len(pure), -1) * size)
+            if 0 < phase + side <= last:
+                event = FixedAtEvent(system, scales, phase_ends, phase + side - 1)
+                outside = event.share_outside(event.pulled_back(gradients[:, side], is_after=side == 0))
+            else:
+                by_both_ends = np.zeros((len(pure), 2, columns.n))
+                by_both_ends[:, side] = gradients[:, side, columns.y]
+                equations = _equations(system, phase_ends[[0, -1], [0, 1]])
+                outside = share_outside_span(equations * size, by_both_ends.reshape(len(pure), -1) * size)
             fixed[side, pure] = outside < DEPENDENT
     return fixed
+
+
+class FixedAtEvent:
+    """What the end conditions say about the states just before event k. `left` and `right` are its two points."""
+
+    def __init__(self, system: System, scales: Scales, phase_ends: Array, k: int) -> None:
+        n, model = system.columns.n, system.model
+        self._system, self._k, self._sizes = system, k, np.tile(scales.state, 3)
+        self.left, self.right = phase_ends[k, 1:], phase_ends[k + 1, :1]
+        # The columns are y(t0), y(tf) and y before the event. Some of the last are known to be among the second.
+        same = system.events[k].remembered | {i: i for i, state in enumerate(model.states) if state in model.unknowns}
+        links = np.hstack([np.zeros((len(same), n)), -np.eye(n)[list(same.values())], np.eye(n)[list(same)]])
+        equations = _equations(system, phase_ends[[0, -1], [0, 1]])
+        self._rows = np.vstack([np.pad(equations, ((0, 0), (0, n))), links])
+
+    def pulled_back(self, gradients: Array, is_after: bool) -> Array:
+        """From gradients by v on one side, shape (c, size), to those by the states before the event, (c, n)."""
+        system, columns = self._system, self._system.columns
+        by_state, by_time = (
+            gradients[:, columns.y].copy(),
+            columns.by_time(gradients, self.right if is_after else self.left),
+        )
+        if is_after:
+            by_both = by_state @ system.events[self._k].jacobian(self.left)
+            by_state, by_time = by_both[:, :-1], by_time + by_both[:, -1]
+        if (place := system.model.free_edges.get(self._k + 1)) is not None:
+            by_state[:, place] += by_time
+        return by_state
+
+    def tangencies(self, constraints: Iterable[int], is_after: bool) -> Array:
+        """The gradients of what the boundary arcs of these constraints keep at zero on one side, shape (c, n)."""
+        system, point = self._system, self.right if is_after else self.left
+        terms = [
+            term for i in system.constraints.pure(constraints) for term in system.constraints.time_derivatives(i)[:-1]
+        ]
+        gradients = np.array([term.gradient(point)[0] for term in terms]).reshape(-1, system.columns.size)
+        return self.pulled_back(gradients, is_after)
+
+    def share_outside(self, gradients: Array, also_fixed: Array | None = None) -> Array:
+        """The share of each gradient that neither the end conditions nor those `also_fixed` give."""
+
+        def padded(rows: Array) -> Array:
+            return np.pad(rows, ((0, 0), (2 * self._system.columns.n, 0)))
+
+        rows = self._rows if also_fixed is None else np.vstack([self._rows, padded(also_fixed)])
+        return share_outside_span(rows * self._sizes, padded(gradients) * self._sizes)

@@ -1,32 +1,35 @@
 """An extremal or a direct solution in the user's names, without the variables that a reformulation added."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from symbolic.active_set import ActiveSet
 from symbolic.errors import several
 from symbolic.interval import just_before
 from symbolic.model import Model
+from symbolic.parts import final
 from symbolic.system import System
 from symbolic.term import Array
 
-from ..results.records import Arc, ByName, Contact, Outline
+from ..results.records import Arc, ByName, Contact, Outline, PhaseOutline, SolvedEvent
 from ..results.trajectory import Names, Side, Tabulated, Trajectory
 from .extremal import Extremal
-from .start.mesh import interpolated, middles
+from .phases import empty_phases as indices_of_empty_phases
 from .start.transcription import Direct
 
 # With errors magnified this much, the integrator's own would change the states in their fourth digit.
 UNDETERMINED = 1e8
 # The widest of the certificate's limits on a jump.
 NOISE = 1e-6
+# Ten times the shooting's tolerance.
+NO_JUMP = 1e-9
 
 
 def _names(model: Model) -> Names:
     controls = [u.name for u in model.controls if u not in model.auxiliary]
-    states = [y.name for y in model.states if y not in model.unknowns]
+    states = [y.name for y in model.states if y not in model.unknowns and y not in model.remembered]
     return Names(model.time.name, controls, states, model.constraint_names)
 
 
@@ -36,7 +39,7 @@ def _rows(system: System, names: Names, t: Array, v: Array, multipliers: dict[in
     mu, gradient = np.zeros((len(t), len(names.constraints))), system.hamiltonian.gradient(v)
     for index, values in multipliers.items():
         if (constraint := system.model.constraints[index]).internal:
-            gradient -= values[:, None] * system.constraints[index].gradient(v)
+            gradient[values != 0] -= (values[:, None] * system.constraints[index].gradient(v))[values != 0]
         else:
             mu[:, names.constraints.index(constraint.name)] += values
     return np.column_stack(
@@ -59,15 +62,19 @@ class Exact(Trajectory):
     def __init__(self, extremal: Extremal) -> None:
         self.extremal, self.names = extremal, _names(extremal.system.model)
         self.interval = start, end = float(extremal.edges[0]), float(extremal.edges[-1])
-        shown = [own.at for own in extremal.arcs.junctions if start < own.at < end or own.contact]
-        self.junctions = np.union1d(shown, extremal.system.interval.breaks_before(end))
+        shown = [own.at for own in extremal.arcs.junctions if start < own.at < end or own.contact or own.is_event]
+        self.junctions = np.union1d(shown, extremal.system.interval.breaks_between(start, end))
 
     def rows(self, t: Array, side: Side) -> Array:
         extremal, junctions, laws = self.extremal, self.extremal.arcs.junctions, self.extremal.arcs.laws
         segments, rows = extremal.segment_at(t, side), np.empty((len(t), len(self.names.header)))
-        # Beyond a contact point at an end there is a segment of no length, which holds the outer limit.
+        # Beyond a contact point or an event at an end there is a segment of no length, which holds the outer limit.
         outer = 0 if side == "left" else -1
-        if junctions and junctions[outer].contact and junctions[outer].at == self.interval[outer]:
+        if (
+            junctions
+            and (junctions[outer].contact or junctions[outer].is_event)
+            and junctions[outer].at == self.interval[outer]
+        ):
             segments[t == self.interval[outer]] = outer % len(laws)
         places = np.maximum(just_before(t) if side == "left" else t, self.interval[0])
         for segment in np.unique(segments):
@@ -80,13 +87,13 @@ class Exact(Trajectory):
 
 def approximate(system: System, direct: Direct) -> Trajectory:
     """The direct solution at its nodes. Point multipliers show as spikes of μ."""
-    names, nodes, mesh_points = _names(system.model), direct.path.nodes, direct.mesh_points
-    centres, widths = middles(nodes), np.diff(nodes)
-    v = interpolated(centres, direct.in_cells, nodes)
-    v[:, system.columns.y], v[:, system.columns.t] = direct.path.y, nodes
-    densities = interpolated(centres, direct.multipliers[: mesh_points.cells] / widths[:, None], nodes)
-    densities += mesh_points.by_node(direct.multipliers) / np.interp(nodes, centres, widths)[:, None]
-    return Tabulated(names, _rows(system, names, nodes, v, dict(enumerate(densities.T))))
+    names, path, mesh_points = _names(system.model), direct.path, direct.mesh_points
+    nodes, phases, widths = path.nodes, path.node_phases, np.diff(path.nodes)[:, None]
+    v = path.from_cells(direct.in_cells, nodes, phases)
+    v[:, system.columns.y], v[:, system.columns.t], v[:, system.columns.phase] = path.y, nodes, phases
+    densities = path.from_cells(direct.multipliers[: mesh_points.cells] / widths, nodes, phases)
+    densities += mesh_points.by_node(direct.multipliers) / path.from_cells(widths, nodes, phases)
+    return Tabulated(names, _rows(system, names, path.places, v, dict(enumerate(densities.T))))
 
 
 def unknowns(model: Model, final_states: Array) -> ByName:
@@ -101,6 +108,36 @@ def boundary_multipliers(extremal: Extremal) -> ByName:
         if condition.name.startswith("boundary."):
             found[condition.name] = found.get(condition.name, 0.0) + nu
     return ByName(found)
+
+
+def events(extremal: Extremal) -> dict[str, SolvedEvent]:
+    model, columns, scales = extremal.system.model, extremal.system.columns, extremal.scales
+    states, multipliers, found = _names(model).states, boundary_multipliers(extremal), {}
+    for k, event in enumerate(model.events, 1):
+        left, right = extremal.beside(k)
+        assert left and right
+        jump = np.r_[(right.v - left.v)[0, columns.z], right.hamiltonian - left.hamiltonian]
+        # What ought not to jump shows a zero, and not the integrator's noise.
+        jump[np.abs(jump) < NO_JUMP * np.r_[scales.z, scales.hamiltonian]] = 0.0
+        symbols = [event.place, final(event.place), *map(final, event.remembered)]
+        own = {condition.name for condition in model.end_conditions if condition.expression.has(*symbols)}
+        found[event.place.name] = SolvedEvent(
+            at=float(extremal.arcs.phase_edges[k]),
+            state_jump=ByName(dict(zip(states, jump[columns.y], strict=False))),
+            adjoint_jump=ByName(dict(zip(states, jump[columns.adjoint], strict=False))),
+            hamiltonian_jump=float(jump[-1]),
+            multipliers=ByName({name: nu for name, nu in multipliers.items() if name in own}),
+        )
+    return found
+
+
+def empty_phases(extremal: Extremal) -> list[str]:
+    """A warning for each."""
+    model, edges = extremal.system.model, extremal.arcs.phase_edges
+    return [
+        f"the phase {model.phase_name(phase)} is empty: it begins and ends at {model.time} = {edges[phase]:.7g}"
+        for phase in indices_of_empty_phases(model, extremal.arcs.active_ends)
+    ]
 
 
 def warnings(extremal: Extremal) -> tuple[str, ...]:
@@ -118,7 +155,11 @@ def warnings(extremal: Extremal) -> tuple[str, ...]:
 def _jump(extremal: Extremal, k: int, constraints: tuple[int, ...]) -> ByName:
     """λ(τ+) − λ(τ−) at junction k, by state, less what other constraints make of it. There is none before the first."""
     columns, jump = extremal.system.columns, np.zeros(extremal.system.columns.n)
-    if k >= 0:
+    if 0 <= k < len(extremal.arcs.junctions) and extremal.arcs.junctions[k].is_event:
+        limits = extremal.limits[k]
+        for index in constraints:
+            jump += extremal.adjoint_jump(limits.point_of(index), {index: limits.point_multipliers[index]})
+    elif k >= 0:
         limits = extremal.limits[k]
         own = {i: pi for i, pi in limits.point_multipliers.items() if i in constraints}
         others = {i: pi for i, pi in limits.point_multipliers.items() if i not in constraints}
@@ -129,27 +170,31 @@ def _jump(extremal: Extremal, k: int, constraints: tuple[int, ...]) -> ByName:
     return ByName(dict(zip(_names(extremal.system.model).states, jump, strict=False)))
 
 
+def _visible(extremal: Extremal, segment: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of a segment's active constraints, and of its singular controls."""
+    model, active = extremal.system.model, extremal.arcs.laws[segment].active
+    constraints = (model.constraints[i] for i in active.constraints)
+    return tuple(c.name for c in constraints if not c.internal), tuple(model.controls[i].name for i in active.singular)
+
+
 def arcs(extremal: Extremal) -> tuple[Arc, ...]:
-    model, laws = extremal.system.model, extremal.arcs.laws
+    laws, found = extremal.arcs.laws, []
+    empty = indices_of_empty_phases(extremal.system.model, extremal.arcs.active_ends)
+    shown = (segment for segment, law in enumerate(laws) if law.active.phase not in empty)
 
-    def visible(segment: int) -> ActiveSet:
-        active = laws[segment].active
-        return replace(active, constraints=tuple(i for i in active.constraints if not model.constraints[i].internal))
+    def pure(segment: int) -> tuple[int, ...]:
+        visible = (i for i in laws[segment].active.constraints if not extremal.system.model.constraints[i].internal)
+        return tuple(extremal.system.constraints.pure(visible))
 
-    found = []
-    for active, group in groupby(range(len(laws)), visible):
+    for (active, singular), group in groupby(shown, partial(_visible, extremal)):
         segments = list(group)
-        arc = Arc(
-            start=float(extremal.edges[segments[0]]),
-            end=float(extremal.edges[segments[-1] + 1]),
-            active=tuple(model.constraints[i].name for i in active.constraints),
-            singular=tuple(model.controls[i].name for i in active.singular),
-        )
-        if pure := tuple(extremal.system.constraints.pure(active.constraints)):
-            inner = [segment for segment in segments if segment in extremal.segments] or segments
-            arc = replace(
-                arc, entry_jump=_jump(extremal, inner[0] - 1, pure), exit_jump=_jump(extremal, inner[-1], pure)
-            )
+        arc = Arc(float(extremal.edges[segments[0]]), float(extremal.edges[segments[-1] + 1]), active, singular)
+        # Contact points on an event lie between it and the arc. Those at an end lie beyond the arc's own junction.
+        outer = (0, len(extremal.system.model.phases))
+        inner = [segment for segment in segments if extremal.arcs.within_edge[segment] not in outer] or segments
+        if pure(inner[0]):
+            entry, leaving = _jump(extremal, inner[0] - 1, pure(inner[0])), _jump(extremal, inner[-1], pure(inner[-1]))
+            arc = replace(arc, entry_jump=entry, exit_jump=leaving)
         found.append(arc)
     return tuple(found)
 
@@ -172,4 +217,24 @@ def outline(value: float, extremal: Extremal) -> Outline:
         extremal.system.model.sign * extremal.cost,
         bare_arcs,
         tuple(replace(c, jump=ByName()) for c in contacts(extremal)),
+        tuple(_phase_outline(extremal, k) for k in range(len(extremal.system.model.phases)) if extremal.system.events),
+    )
+
+
+def _phase_outline(extremal: Extremal, phase: int) -> PhaseOutline:
+    model, sequence = extremal.system.model, extremal.arcs
+    is_empty = phase in indices_of_empty_phases(model, sequence.active_ends)
+    names = (sum(_visible(extremal, segment), ()) for segment in sequence.segments_of(phase) if not is_empty)
+    touching = [
+        model.constraints[junction.contact.constraint]
+        for junction in sequence.junctions
+        if junction.contact and junction.edge is None
+    ]
+    return PhaseOutline(
+        name=model.phase_name(phase),
+        event=model.events[phase - 1].place.name if phase else "",
+        at=float(sequence.phase_edges[phase]),
+        empty=is_empty,
+        arcs=tuple(own for own, _ in groupby(names)),
+        contacts=tuple(sorted(constraint.name for constraint in touching if constraint.phase == phase)),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from ..watch import Failure, OutOfTime, Stop
 from .candidate import Candidate, Effort
 from .extremal import Extremal
+from .phases import SHORTEST_PHASE, node_phases
 from .scales import measure
 from .start.guesses import CELLS, random_paths
 from .start.mesh import Path, even_mesh, interpolated, middles
@@ -30,6 +31,8 @@ OTHER_STARTS = 2
 LOWER = 1e-11
 # A direct solution that keeps less than this share of the step has slid back.
 CAME_BACK = 0.05
+# After a shorter step than this, IPOPT's usual barrier would push the path farther than the step did.
+NEAR = 0.1
 
 # `solve.extremal_from`, which is handed in because that module imports this one.
 ExtremalFrom = Callable[[DirectMethod, Direct, Effort], Candidate]
@@ -60,7 +63,7 @@ def from_first_or_cheaper(
         raise
     except (Failure, Stop) as failure:
         refusal = NoSolution(str(failure), method.one_mesh.latest)
-    for path in islice(random_paths(method.system, end=direct.path.nodes[-1]), OTHER_STARTS):
+    for path in islice(random_paths(method.system, edges=direct.path.edges), OTHER_STARTS):
         with suppress(Failure, Infeasible):
             if (other := method.solution_from(path)).cost < direct.cost - SAME_COST * other.scales.cost:
                 return extremal_from(method, other, effort)
@@ -103,7 +106,7 @@ def _below(extremal_from: ExtremalFrom, method: DirectMethod, candidate: Candida
             try:
                 path = _stepped(saddle, direction, sign * step, cells, refined=cells > CELLS)
                 scales = measure(saddle.system, path.nodes, path.y, path.in_cells(saddle.system))
-                directs.append(method.resolved(method.one_mesh.optimum(path, scales, warm=step < 0.1)))
+                directs.append(method.resolved(method.one_mesh.optimum(path, scales, warm=step < NEAR)))
             except Runaway:
                 raise
             except (Failure, Infeasible):
@@ -124,22 +127,25 @@ def _below(extremal_from: ExtremalFrom, method: DirectMethod, candidate: Candida
 
 def _distance(saddle: Extremal, direction: Variation, direct: Direct) -> float:
     """How far the direct solution lies from the saddle, along the direction."""
-    columns, nodes = (
-        saddle.system.columns,
-        np.interp(direct.path.nodes, direct.path.nodes[[0, -1]], saddle.edges[[0, -1]]),
-    )
-    moved = (direct.path.y - saddle.canonical(nodes)[:, columns.y]) / saddle.scales.state
+    path = direct.path
+    nodes = np.interp(path.nodes, path.edges, saddle.arcs.phase_edges)
+    moved = (path.y - saddle.states_on(path.edges, path.nodes, path.node_phases)) / saddle.scales.state
     along = interpolated(direction.places, direction.states, nodes) / saddle.scales.state
     return abs((moved * along).sum()) / (along**2).sum() if along.any() else np.inf
 
 
 def _stepped(extremal: Extremal, direction: Variation, step: float, cells: int, refined: bool) -> Path:
     system, columns = extremal.system, extremal.system.columns
-    nodes = even_mesh(system.interval, extremal.edges[-1], cells)
+    edges = system.interval.in_order(extremal.arcs.phase_edges, SHORTEST_PHASE * extremal.scales.time)
+    nodes = even_mesh(system.interval, edges, cells)
     # The direction has a fine mesh of its own where the second derivatives change fast.
     places = direction.places[2::6]
     nodes = np.union1d(nodes, places[np.gradient(places) < extremal.scales.time / cells / 8] if refined else [])
-    y = extremal.points(nodes)[:, columns.y] + step * interpolated(direction.places, direction.states, nodes)
-    u = extremal.points(middles(nodes))[:, columns.u]
+    phases = node_phases(nodes)
+    y = extremal.points(nodes, phases)[:, columns.y] + step * interpolated(direction.places, direction.states, nodes)
+    u = extremal.points(middles(nodes), phases[:-1])[:, columns.u]
     u += step * interpolated(direction.places, direction.controls, middles(nodes))
-    return Path(nodes, y, np.clip(u, *system.constraints.control_box))
+    if system.events:  # they stay in order, and away from their neighbours
+        room = np.minimum(np.r_[np.inf, np.diff(edges)], np.r_[np.diff(edges), np.inf]) / 3
+        y = system.interval.with_edges(y, np.clip(system.interval.edges_of(y[-1]), edges - room, edges + room))
+    return Path(nodes, y, system.constraints.within_bounds(u, phases[:-1]))

@@ -41,7 +41,8 @@ class Sample:
 @lru_cache(maxsize=2)
 def samples_of(extremal: Extremal) -> list[Sample]:
     """One for each segment. The certificate and the repair look at the same ones."""
-    return in_parallel(partial(_sample, extremal), extremal.segments, extremal.system.columns.n)
+    segments = sorted({*extremal.segments, *extremal.empty_segments})
+    return in_parallel(partial(_sample, extremal), segments, extremal.system.columns.n)
 
 
 def _sample(extremal: Extremal, segment: int) -> Sample:

@@ -7,6 +7,8 @@ import numpy as np
 from symbolic.system import System
 from symbolic.term import Array
 
+from .phases import event_cells
+
 # A state is given at least this share of what its rate could make of it, or a near cancellation would set its scale.
 DRIVEN_SHARE = 1e-4
 # Likewise an adjoint is given at least this share of the cost over its state's size.
@@ -55,7 +57,7 @@ def measure(system: System, nodes: Array, y: Array, v: Array, earlier: Scales | 
     columns, widths, time = system.columns, np.diff(nodes), nodes[-1] - nodes[0]
     running = _finite(system.hamiltonian.running_cost(v))
     rates = _finite(system.hamiltonian.state_rates(columns.with_adjoints(v, 0.0)))
-    size = _sizes(system, time, y, v, rates, earlier)
+    size = _sizes(system, nodes, y, v, rates, earlier)
     state, control = size[: columns.n], size[columns.n :]
     at_ends = np.tile(state, 2)
 
@@ -72,14 +74,19 @@ def measure(system: System, nodes: Array, y: Array, v: Array, earlier: Scales | 
         cost = sum(_cost_aside(system, widths, y, v, size)) or 1.0
     terms_of_h = np.abs(running) + np.abs(v[:, columns.adjoint] * rates).sum(axis=1)
 
+    hamiltonian = max(terms_of_h.max(), ADJOINT_SHARE * cost / time)
+    adjoint = np.maximum(np.abs(v[:, columns.adjoint]).max(axis=0), ADJOINT_SHARE * cost / state)
+    places = list(system.model.free_edges.values())
+    adjoint[places] = np.maximum(adjoint[places], hamiltonian)  # they take the jumps of H
+
     constraint = _constraint_sizes(system, v, size)
     return Scales(
         time=time,
         state=state,
-        adjoint=np.maximum(np.abs(v[:, columns.adjoint]).max(axis=0), ADJOINT_SHARE * cost / state),
+        adjoint=adjoint,
         control=control,
         cost=cost,
-        hamiltonian=max(terms_of_h.max(), ADJOINT_SHARE * cost / time),
+        hamiltonian=hamiltonian,
         constraint=constraint,
         limit=_limits(system, constraint),
         end_condition=_positive(np.abs(_finite(system.ends.conditions(y[0], y[-1])[1])) @ at_ends),
@@ -100,27 +107,39 @@ def _primal(system: System) -> np.ndarray:
     return np.r_[system.columns.y, system.columns.u]
 
 
-def _sizes(system: System, time: float, y: Array, v: Array, rates: Array, earlier: Scales | None) -> Array:
+def _sizes(system: System, nodes: Array, y: Array, v: Array, rates: Array, earlier: Scales | None) -> Array:
     """Of the states and then the controls, shape (n + m,)."""
-    columns = system.columns
+    columns, time = system.columns, nodes[-1] - nodes[0]
     size = np.concatenate([np.abs(y).max(axis=0), np.abs(v[:, columns.u]).max(axis=0)])
+    places = [state for edge, state in system.model.free_edges.items() if edge <= len(system.events) or not size[state]]
+    size[places] = np.maximum(size[places], time)
     coupling = time * _coupling(system, columns.with_adjoints(v, 0.0))[:, _primal(system)]
+    drift = time * np.abs(rates).max(axis=0)
+    for phase, k in enumerate(np.flatnonzero(event_cells(nodes))):
+        point = system.points(nodes[[k]], np.r_[y[k], 0 * y[k]][None], v[[k], columns.u], phase)
+        drift += np.abs(_finite(system.events[phase].change(point)[0]))
+        coupling[:, columns.y] += np.abs(_finite(system.events[phase].jacobian(point)[:, :-1])) * (
+            1 - np.eye(columns.n)
+        )
     if earlier:
         before = np.concatenate([earlier.state, earlier.control])
         size = np.where(size > NOISE * before, size, before)
     else:
-        drift = time * np.abs(rates).max(axis=0)
         size = _inferred(system, size, drift, coupling, _sizes_by_cost(system, time, y, v))
     size[: columns.n] = np.maximum(size[: columns.n], DRIVEN_SHARE * coupling @ size)
+    for event in system.events:
+        size[list(event.remembered.values())] = size[list(event.remembered)]
     return size
 
 
 def _coupling(system: System, v: Array) -> Array:
     """The largest |∂f_i/∂v_j|, shape (n, size), leaving out each state's effect on itself."""
-    term, columns = system.hamiltonian, system.columns
+    columns = system.columns
     hessian = np.zeros((columns.size, columns.size))
-    first, second = term.variables.indices[term.jet.pairs.T]
-    hessian[first, second] = hessian[second, first] = np.abs(_finite(term.derivatives(v)[2])).max(axis=0)
+    for term, rows in system.hamiltonian.by_phase(v):
+        first, second = term.variables.indices[term.jet.pairs.T]
+        largest = np.abs(_finite(term.derivatives(v[rows])[2])).max(axis=0)
+        hessian[first, second] = hessian[second, first] = np.maximum(hessian[first, second], largest)
     np.fill_diagonal(hessian[columns.adjoint], 0)
     return hessian[columns.adjoint]
 
@@ -168,11 +187,11 @@ def _constraint_sizes(system: System, v: Array, size: Array) -> Array:
 
     One that is far larger elsewhere than where it is tightest, as a high power is, gets its size from there.
     """
-    margins = _finite(system.constraints.margins(v))
+    margins, apply = _finite(system.constraints.margins(v)), system.constraints.apply_at(v)
     sizes = np.abs(margins)
-    for index in range(len(system.constraints)):
-        sizes[:, index] = np.maximum(sizes[:, index], _changes(system, index, v, size))
-    tightest = np.argsort(margins, axis=0, kind="stable")[: 1 + int(TIGHTEST_SHARE * len(v))]
+    for index, rows in enumerate(apply.T):
+        sizes[rows, index] = np.maximum(sizes[rows, index], _changes(system, index, v[rows], size))
+    tightest = np.argsort(np.where(apply, margins, np.inf), axis=0, kind="stable")[: 1 + int(TIGHTEST_SHARE * len(v))]
     where_tightest = np.take_along_axis(sizes, tightest, axis=0).max(axis=0)
     return _positive(np.minimum(sizes.max(axis=0), np.where(where_tightest > 0, FARTHER * where_tightest, np.inf)))
 

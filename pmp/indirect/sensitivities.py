@@ -1,8 +1,8 @@
 """The cost's derivative by every constant, from the multipliers and without another solve.
 
 It is the derivative of the Lagrangian with the solution held still, equation (14) of docs/method.md: ∫ ∂H/∂c dt, the
-terms of the point multipliers and of the end conditions, and the jump of H wherever c moves an end or a step in the
-data.
+terms of the point multipliers and of the end conditions, and the jump of H wherever c moves an end, an event or a
+step in the data.
 """
 
 from collections import defaultdict
@@ -22,20 +22,31 @@ def sensitivities(extremal: Extremal) -> dict[Symbol, float]:
     for segment in extremal.segments:
         t, weights = extremal.quadrature(segment)
         values = extremal.values(segment, t)
-        derivatives.add(system.hamiltonian, values.v, weights)
+        derivatives.add(system.hamiltonian.terms[extremal.arcs.laws[segment].active.phase], values.v, weights)
         for index, mu in zip(extremal.arcs.laws[segment].active.constraints, values.multipliers.T, strict=True):
             derivatives.add(system.constraints[index], values.v, -mu * weights)
-    by_place: dict[float, float] = defaultdict(float)
-    for limits in extremal.limits:
-        for index, pi in limits.point_multipliers.items():
-            g = system.constraints[index]
-            derivatives.add(g, limits.point, np.array([-pi]))
-            by_place[limits.at] -= pi * system.columns.by_time(g.gradient(limits.point), limits.point)[0]
     for number, derivative in system.ends.lagrangian.by_numbers(extremal.end_point):
         derivatives.totals[number] += derivative[0]
-    start, end = extremal.edges[[0, -1]]
-    for place in np.unique([start, end, *system.interval.breaks_before(end)]):
-        derivatives.add_moving(place, by_place.get(place))
+
+    # ∂ℓ/∂t of the junctions, on each edge and at each other place.
+    by_edge, by_place = defaultdict[int, float](float), defaultdict[float, float](float)
+    for limits, junction in zip(extremal.limits, [*extremal.arcs.junctions, None], strict=True):
+        edge = junction.edge if junction else len(model.phases)
+        terms = [(system.constraints[i], limits.point_of(i), -pi) for i, pi in limits.point_multipliers.items()]
+        if junction and edge and junction.is_event:
+            terms.append((system.events[edge - 1], limits.point, 1.0))
+        for term, point, factor in terms:
+            derivatives.add(term, point, np.array([factor]))
+            by_time = factor * system.columns.by_time(term.gradient(point), point)[0]
+            if edge is None:
+                by_place[limits.at] += by_time
+            else:
+                by_edge[edge] += by_time
+    edges = extremal.arcs.phase_edges
+    for edge in range(len(edges)):
+        derivatives.add_edge(edge, by_edge[edge])
+    for place in np.setdiff1d(system.interval.breaks_between(edges[0], edges[-1]), edges):
+        derivatives.add_break(place, by_place.get(place))
 
     found = dict.fromkeys(model.constants, 0.0)
     for number, total in derivatives.totals.items():
@@ -70,22 +81,29 @@ class _Derivatives:
                     for number, amount in zip(numbers, np.bincount(knot, amounts, len(knots)), strict=True):
                         self.totals[number] += amount
 
-    def add_moving(self, place: float, of_point_multipliers: float | None) -> None:
-        """An end or a break, which moves with the numbers that place it. The last argument is −Σ π ∂g/∂t there."""
-        extremal, model = self.extremal, self.system.model
-        (start, end), at = extremal.edges[[0, -1]], np.array([place])
+    def add_edge(self, edge: int, by_time: float) -> None:
+        """An end or an event, which moves with the numbers that place it. `by_time` is ∂ℓ/∂t there."""
+        model, (left, right) = self.system.model, self.extremal.beside(edge)
+        total = (left.hamiltonian[0] if left else 0.0) - (right.hamiltonian[0] if right else 0.0) + by_time
+        # A step here moves to the right, or inwards at the end. One that moves along with the edge is no step.
+        inside = right or left
+        assert inside
+        for places, effect in self._steps(self.extremal.arcs.phase_edges[edge], inside.v):
+            total -= effect
+            for number in places:
+                self.totals[number] += effect / len(places)
+        if edge not in model.free_edges:
+            self.totals[model.edges[edge]] += total
+
+    def add_break(self, place: float, of_point_multipliers: float | None) -> None:
+        """It moves with the numbers that place it. The last argument is −Σ π ∂g/∂t there."""
+        extremal, at = self.extremal, np.array([place])
         left = extremal.values(extremal.segment_at(at, "left")[0], just_before(at))
         right = extremal.values(extremal.segment_at(at, "right")[0], at)
-        total = left.hamiltonian[0] * (place > start) - right.hamiltonian[0] * (place < end)
-        total += of_point_multipliers or 0.0
+        total = left.hamiltonian[0] - right.hamiltonian[0] + (of_point_multipliers or 0.0)
 
-        steps = self._steps(place, (left if place == end else right).v)
+        steps = self._steps(place, right.v)
         rest = total - sum(effect for _, effect in steps)
-        if place in (start, end):
-            # A step at an end can only move inwards. One that moves along with the end changes nothing.
-            if place == start or not model.free_end:
-                self.totals[model.start if place == start else model.end] += rest
-            rest = 0.0
         if not steps and of_point_multipliers is not None:  # a contact in a corner of the data moves with it
             for table, knots, _ in self._tables:
                 steps += [([table.at[k]], 0.0) for k in np.flatnonzero(knots == place).tolist()]

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from symbolic.system import System
+from symbolic.term import Array
 
 from ..watch import Failure, OutOfTime, Stop
 from .candidate import Candidate, Effort
@@ -14,6 +15,7 @@ from .extremal import Extremal
 from .saddles import off_saddles
 from .solve import extremal_from
 from .start.guesses import random_paths
+from .start.mesh import interpolated
 from .start.method import DirectMethod
 from .start.outcomes import NoSolution, Unbounded
 from .start.transcription import Direct
@@ -21,7 +23,7 @@ from .verify.direct_cost import MESH_ERROR
 
 # Two solutions are one if their states and costs agree to these shares: of two direct ones, and of two extremals.
 SAME_DIRECT, SAME_EXTREMAL = 1e-3, 1e-5
-# The places at which they are compared.
+# The places at which they are compared, in each phase.
 SHARES = np.linspace(0, 1, 41)
 
 
@@ -45,7 +47,7 @@ def minima(system: System, first: Callable[[], Candidate], starts: int, effort: 
 
     method, tried, uncertified, warnings = DirectMethod(system, effort.watch), list[Direct](), [np.inf], list[str]()
     known = found[0].extremal if found else None
-    paths = random_paths(system, known.scales if known else None, known.edges[-1] if known else None)
+    paths = random_paths(system, known.scales if known else None, known.arcs.phase_edges if known else None)
     for number, path in enumerate(islice(paths, starts - 1), 2):
         direct = None
         try:
@@ -81,11 +83,16 @@ def minima(system: System, first: Callable[[], Candidate], starts: int, effort: 
     return Minima(found, tuple(warnings))
 
 
+def _compared(edges: Array) -> Array:
+    places = edges[:-1, None] + np.diff(edges)[:, None] * SHARES
+    return np.r_[places[:-1, :-1].ravel(), places[-1, :-1], edges[-1]]
+
+
 def _same_direct(first: Direct, second: Direct) -> bool:
-    one, other = (own.path.on(own.path.nodes[0] + SHARES * own.path.duration).y for own in (first, second))
+    one, other = (interpolated(own.nodes, own.y, _compared(own.edges)) for own in (first.path, second.path))
     return bool(np.abs((one - other) / first.scales.state).max() < SAME_DIRECT)
 
 
 def _same_extremal(first: Extremal, second: Extremal) -> bool:
-    one, other = (own.canonical(np.interp(SHARES, [0, 1], own.edges[[0, -1]])) for own in (first, second))
+    one, other = (own.canonical(_compared(own.arcs.phase_edges)) for own in (first, second))
     return bool(np.abs((one - other) / first.scales.z)[:, first.system.columns.y].max() < SAME_EXTREMAL)

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from sympy import Symbol
 
 
 class ByName(Mapping[Any, float]):
@@ -85,18 +88,69 @@ class Contact:
 
 
 @dataclass(frozen=True)
+class SolvedEvent:
+    """What happens at an event of a solution. Each jump is the right limit less the left.
+
+    Attributes
+    ----------
+    at : float
+        Its place.
+    state_jump, adjoint_jump : mapping
+        By a state's symbol or name. The adjoints' include those of any state constraint that is met there.
+    hamiltonian_jump : float
+        The jump of H.
+    multipliers : mapping
+        ν for each entry of `boundary` that has the event, as "boundary.0" and so on.
+
+    Examples
+    --------
+    >>> import pmp
+    >>> case = pmp.Case({
+    ...     "kind": "control", "interval": [0, 2], "controls": ["u"], "dynamics": {"x": "u"},
+    ...     "events": {"gate": {"at": 1}}, "boundary": ["x(t0) = 0", "x(gate) = 3"], "minimize": {"integral": "u^2/2"},
+    ... })
+    >>> gate = pmp.solve(case).events["gate"]
+    >>> gate.at, round(gate.adjoint_jump["x"], 6), round(gate.multipliers["boundary.1"], 6)
+    (1.0, 3.0, 3.0)
+    """
+
+    at: float
+    state_jump: ByName = field(default_factory=ByName)
+    adjoint_jump: ByName = field(default_factory=ByName)
+    hamiltonian_jump: float = 0.0
+    multipliers: ByName = field(default_factory=ByName)
+
+
+@dataclass(frozen=True)
+class PhaseOutline:
+    """The phase that `name` describes begins with an `event`, `at` this place. It has these arcs and contact points."""
+
+    name: str
+    event: str
+    at: float
+    empty: bool
+    arcs: tuple[tuple[str, ...], ...]
+    contacts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Outline:
-    """The cost and the control structure at one `value` of the number that a sweep follows."""
+    """The cost and the control structure at one `value` of the number that a sweep follows.
+
+    It has `phases` only if the problem has events.
+    """
 
     value: float
     objective: float
     arcs: tuple[Arc, ...]
     contacts: tuple[Contact, ...]
+    phases: tuple[PhaseOutline, ...] = ()
 
 
 def kinds(outline: Outline) -> object:
-    """Equal for outlines that differ only in where their arcs and contact points are."""
-    return [arc.active + arc.singular for arc in outline.arcs], sorted(c.constraint for c in outline.contacts)
+    """Equal for outlines that differ only in where their arcs and contact points are within their phases."""
+    arcs, contacts = [arc.active + arc.singular for arc in outline.arcs], sorted(c.constraint for c in outline.contacts)
+    return arcs, contacts, [(phase.empty, phase.arcs, phase.contacts) for phase in outline.phases]
 
 
 @dataclass(frozen=True)
@@ -204,9 +258,9 @@ class Structure:
     arcs : sequence of sequences
         The names of each arc's active constraints. A control named among them is singular there.
     junctions : sequence of float, optional
-        Roughly where each arc gives way to the next.
+        Roughly where each arc gives way to the next. An event's name or symbol puts the junction on that event.
     contacts : sequence of (str, float), optional
-        Each contact point's constraint, and roughly its place.
+        Each contact point's constraint, and roughly its place, or an event.
 
     Examples
     --------
@@ -218,5 +272,5 @@ class Structure:
     """
 
     arcs: Sequence[Sequence[Any]]
-    junctions: Sequence[float] = ()
-    contacts: Sequence[tuple[str, float]] = ()
+    junctions: Sequence["float | str | Symbol"] = ()
+    contacts: Sequence[tuple[str, "float | str | Symbol"]] = ()

@@ -11,7 +11,7 @@ from symbolic.errors import ProblemError, suggestion
 
 from ..arrays import Array
 from ..limits import POINTS
-from .records import Arc, ByName, Certificate, Contact, SecondOrder
+from .records import Arc, ByName, Certificate, Contact, SecondOrder, SolvedEvent
 from .result import Result
 from .to_output import figures
 from .trajectory import Side, Tabulated, Trajectory
@@ -54,11 +54,13 @@ class Solution(Result):
         Where the curves come from. "direct" is the uncertified approximation on a mesh, which is handed back when there
         is nothing better.
     unknowns : mapping
-        The static parameters, by symbol or name.
+        The static parameters and the free places, by symbol or name.
     arcs : tuple of Arc
         The arcs, in order.
     contacts : tuple of Contact
         The contact points, in order.
+    events : dict
+        A `SolvedEvent` by name, in order.
     boundary_multipliers : mapping
         The multiplier ν of each entry of `boundary`, as "boundary.0" and so on. The cost falls by ν for each unit by
         which an inequality is relaxed, and rises by ν for each unit added to an equation's right side.
@@ -96,6 +98,7 @@ class Solution(Result):
     unknowns: ByName = field(default_factory=ByName)
     arcs: tuple[Arc, ...] = ()
     contacts: tuple[Contact, ...] = ()
+    events: dict[str, SolvedEvent] = field(default_factory=dict)
     boundary_multipliers: ByName = field(default_factory=ByName)
     certificate: Certificate = field(default_factory=Certificate)
     second_order: SecondOrder | None = None
@@ -106,7 +109,7 @@ class Solution(Result):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The start and the end, which for a free final time is the one that was found."""
+        """The start and the end, as they were found if they are free."""
         return self._curves.interval
 
     def state(self, name: "Symbol | str") -> Curve:

@@ -41,13 +41,15 @@ def edge(
     feasible = model.constants[number]
     size, (low, high) = max(abs(feasible), abs(outside)), sorted((feasible, outside))
     guess = guess_from(Exact(inside), unknowns(model, inside.end_states[1]), model)
+    at_inside = problem._with_numbers({number.name: feasible})
     try:
         # The far side is bounded too, so that a value that is only approached is not run after.
         pushed = replace(
             problem,
-            constants={name: value for name, value in model.constants.items() if name != number},
+            constants={name: model.constants[name] for name in problem.constants if name != number},
             unknowns=[*problem.unknowns, number],
             integral=0,
+            events={name: replace(event, integral=None) for name, event in at_inside.events.items()},
             maximize=False,
             terminal=number if outside < feasible else -number,
             boundary=[*problem.boundary, number >= low, number <= high],

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -44,10 +44,7 @@ class Line:
 def changed(subject: "Problem | Case", changes: Mapping[str, Any]) -> "Problem | Case":
     if isinstance(subject, Case):
         return subject.changed(changes) if changes else subject
-    symbols = {symbol.name: symbol for symbol in subject.constants}
-    for key in changes.keys() - symbols.keys():
-        raise ProblemError(f"{key}: the problem has no such constant; {suggestion(key, symbols)}")
-    return replace(subject, constants={**subject.constants, **{symbols[key]: value for key, value in changes.items()}})
+    return subject._with_numbers(changes)
 
 
 def as_held(subject: "Problem | Case", key: str, value: Any) -> tuple[str, Any]:

@@ -19,17 +19,19 @@ from ...results.trajectory import Trajectory
 from ...watch import Failure
 from ..candidate import Candidate, Effort
 from ..extremal import Extremal
+from ..phases import SHORTEST_PHASE, Indices, node_phases
 from ..retries import with_fallbacks
 from ..saddles import off_saddles
 from ..scales import Scales, measure
 from ..solve import extremal_from, shoot_and_repair
-from ..start.mesh import middles
+from ..start.guesses import CELLS
+from ..start.mesh import even_mesh, middles
 from ..start.method import DirectMethod
 from ..structure.repair import repaired
 from .predict import predicted
 
-# Scales are measured on as many nodes as the direct method's first mesh has; a guess has four times as many rows.
-NODES, GUESS_ROWS = 50, 201
+# Four times as many as the direct method's first mesh has nodes.
+GUESS_ROWS = 201
 
 
 def can_carry(earlier: Extremal, system: System) -> bool:
@@ -37,7 +39,7 @@ def can_carry(earlier: Extremal, system: System) -> bool:
 
     def names(model: Model) -> object:
         parts = model.states, model.controls, model.constraints, model.end_conditions
-        return [[item.name for item in part] for part in parts], model.free_end
+        return [[item.name for item in part] for part in parts], model.free_edges, [c.phase for c in model.constraints]
 
     return names(earlier.system.model) == names(system.model)
 
@@ -47,7 +49,7 @@ def resume(system: System, earlier: Extremal, effort: Effort) -> Candidate | Non
     if not can_carry(earlier, system):
         return None
     estimate = predicted(system, repaired(earlier))
-    scales = _measured(system, estimate.start, estimate.end, partial(estimate.points, system), earlier.scales)
+    scales = _measured(system, estimate.edges, lambda t, _: estimate.points(system, t), earlier.scales)
     with suppress(Failure, NotHandled):
         candidate = with_fallbacks(shoot_and_repair, system, replace(estimate, scales=scales), effort)
         return off_saddles(extremal_from, DirectMethod(system, effort.watch), candidate, effort)
@@ -56,12 +58,16 @@ def resume(system: System, earlier: Extremal, effort: Effort) -> Candidate | Non
 
 def remeasured(extremal: Extremal) -> Scales:
     """Scales from the extremal itself, not from the direct solution that it began as."""
-    return _measured(extremal.system, extremal.edges[0], extremal.edges[-1], extremal.points, extremal.scales)
+    edges = extremal.system.interval.in_order(extremal.arcs.phase_edges, SHORTEST_PHASE * extremal.scales.time)
+    return _measured(extremal.system, edges, extremal.points, extremal.scales)
 
 
-def _measured(system: System, start: float, end: float, points: Callable[[Array], Array], earlier: Scales) -> Scales:
-    nodes = np.linspace(start, end, NODES)
-    return measure(system, nodes, points(nodes)[:, system.columns.y], points(middles(nodes)), earlier)
+def _measured(system: System, edges: Array, points: Callable[[Array, Indices], Array], earlier: Scales) -> Scales:
+    nodes = even_mesh(system.interval, edges, CELLS)
+    phases = node_phases(nodes)
+    return measure(
+        system, nodes, points(nodes, phases)[:, system.columns.y], points(middles(nodes), phases[:-1]), earlier
+    )
 
 
 def guess_from(trajectory: Trajectory, unknowns: ByName, model: Model) -> dict[Symbol, Any]:

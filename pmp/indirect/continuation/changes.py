@@ -8,12 +8,38 @@ from ...results.records import Arc, Contact, Outline
 
 def change(before: Outline, after: Outline, time: str) -> str:
     places: dict[str, list[str]] = {}
-    for text, place in _events(before, after):
+    for text, place in _of_empty_phases(before, after) or _of_arcs(before, after) or _across_events(before, after):
         places.setdefault(text, []).append(f"{place:.4g}")
     return "; ".join(f"{text} at {time} = {' and '.join(own)}" for text, own in places.items())
 
 
-def _events(before: Outline, after: Outline) -> list[tuple[str, float]]:
+def _of_empty_phases(before: Outline, after: Outline) -> list[tuple[str, float]]:
+    pairs = zip(before.phases, after.phases, strict=True)
+    return [
+        (f"the phase {b.name} {'becomes empty' if b.empty else 'opens'}", b.at) for a, b in pairs if a.empty != b.empty
+    ]
+
+
+def _across_events(before: Outline, after: Outline) -> list[tuple[str, float]]:
+    """For outlines with the same arcs and contact points, which lie otherwise among the events."""
+    found = []
+    for k in range(1, len(after.phases)):
+        event, at = after.phases[k].event, after.phases[k].at
+        old, new = ((own.phases[k - 1].arcs[-1:], own.phases[k].arcs[:1]) for own in (before, after))
+        if old != new:
+            verb = "comes to rest on" if new[0] != new[1] else "leaves" if old[0] != old[1] else "passes"
+            found.append((f"a junction {verb} {event}", at))
+    if found:
+        return found
+    # A contact point that lies on an event is in no phase.
+    inside = [sum(len(phase.contacts) for phase in own.phases) for own in (before, after)]
+    verb = "comes to rest on" if inside[1] < inside[0] else "leaves" if inside[1] > inside[0] else "passes"
+    pairs = ((contact, phase) for contact in after.contacts for phase in after.phases[1:])
+    nearest = sorted(pairs, key=lambda pair: abs(pair[0].at - pair[1].at))[:1]
+    return [(f"the contact point of {c.constraint} {verb} {phase.event}", phase.at) for c, phase in nearest]
+
+
+def _of_arcs(before: Outline, after: Outline) -> list[tuple[str, float]]:
     """What happens, and where."""
     lost, won = _unmatched(before.contacts, after.contacts), _unmatched(after.contacts, before.contacts)
     of_arcs = [_arc_change(gone, come, lost, won) for gone, come in _differing(before.arcs, after.arcs)]

@@ -13,6 +13,7 @@ from ...watch import Failure, Watch
 from ..arcs import ArcSequence
 from ..estimate import Estimate
 from ..extremal import Extremal
+from ..phases import phase_at, place_owners
 from ..scales import Scales
 from ..shooting.multipoint import TOLERANCE, Multipoint
 
@@ -45,8 +46,10 @@ def corrected(
         return rows
 
     def u(t: Array) -> Array:
-        return base.points(np.interp(t, edges[[0, -1]], base.edges[[0, -1]]))[:, system.columns.u]
+        own = arcs.phase_edges
+        return base.points(np.interp(t, own, base.arcs.phase_edges), phase_at(own, t))[:, system.columns.u]
 
+    arcs = _moved(base, system, scales, edges)
     # With no measures in the estimate, its adjoints pass unchanged, as they are already those of the shooting.
     estimate = Estimate(
         scales=scales,
@@ -55,8 +58,9 @@ def corrected(
         u=u,
         end_multipliers=base.end_multipliers,
         active_ends=base.arcs.active_ends,
+        events=arcs.phase_edges[1:-1],
     )
-    multipoint = Multipoint(system, _moved(base, system, scales, edges), estimate)
+    multipoint = Multipoint(system, arcs, estimate)
     if any(len(own.solution.parameters) != len(multipoint.unknowns) for _, own in blend):
         return None
     multipoint.start_from(np.sum([weight * own.solution.parameters for weight, own in blend], axis=0))
@@ -82,13 +86,14 @@ def _between(edges: Array, segment: int, shares: Array) -> Array:
 
 def _edges(base: Extremal, system: System, predicted: Array) -> Array:
     """The predicted ends and junctions in order, with the fixed ones on their new ends and breaks."""
-    interval, edges = system.interval, predicted.copy()
-    start, end = interval.start, edges[-1] if interval.end is None else interval.end
-    edges[0], edges[-1] = start, end
-    old_places = [*base.edges[[0, -1]], *base.system.interval.breaks]
-    moved = dict(zip(old_places, [start, end, *interval.breaks], strict=True))
-    fixed = {k: moved[own.at] for k, own in enumerate(base.arcs.junctions, 1) if own.fixed and own.at in moved}
-    for k, place in (fixed | {0: start, len(edges) - 1: end}).items():
+    interval, junctions, edges = system.interval, base.arcs.junctions, predicted.copy()
+    on_edges = [0, *(k for k, own in enumerate(junctions, 1) if own.is_event), len(edges) - 1]
+    places = np.where(np.isnan(interval.edges), predicted[on_edges], interval.edges)
+    places = interval.in_order(places, 0.0)[place_owners(system.model, base.arcs.active_ends)]
+    moved = dict(zip(base.system.interval.breaks, interval.breaks, strict=True))
+    fixed = {k: moved[own.at] for k, own in enumerate(junctions, 1) if own.fixed and own.at in moved}
+    fixed |= {k: places[own.edge] for k, own in enumerate(junctions, 1) if own.edge is not None}
+    for k, place in (fixed | {0: places[0], len(edges) - 1: places[-1]}).items():
         edges[:k], edges[k], edges[k + 1 :] = np.minimum(edges[:k], place), place, np.maximum(edges[k + 1 :], place)
     return np.maximum.accumulate(edges)
 

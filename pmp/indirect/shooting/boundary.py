@@ -3,8 +3,6 @@
 On the arc a state constraint of order q is adjoined indirectly, by its derivative g^(q), the first that has a control.
 """
 
-import numpy as np
-
 from symbolic import junction_rule
 from symbolic.junction_rule import NO_JUMP, Jump
 from symbolic.term import Array, Term
@@ -23,15 +21,14 @@ class BoundaryEntryConditions(JunctionConditions):
         self.unknowns = tuple(multiplier for _, multiplier in tangencies)
 
     def jump(self, sides: Sides, values: Array) -> Jump:
-        columns, v, total = sides.law_before.system.columns, _without_control(sides), NO_JUMP
+        columns, v, total = sides.law_before.system.columns, sides.leaving, NO_JUMP
         for term, pi in zip(self._tangencies, values, strict=True):
             gradient = term.gradient(v)
             total += junction_rule.constraint_jump(pi, gradient[:, columns.y].T, columns.by_time(gradient, v))
         return total
 
     def residuals(self, sides: Sides, values: Array) -> list[Array]:
-        v = _without_control(sides)
-        return [term.value(v) for term in self._tangencies]
+        return [term.value(sides.leaving) for term in self._tangencies]
 
     def place_residuals(self, sides: Sides, values: Array, jump: Jump) -> list[Array]:
         if self._control_jumps:
@@ -50,9 +47,3 @@ class BoundaryExitConditions(JunctionConditions):
         if self._control_jumps:
             return super().place_residuals(sides, values, jump)
         return [self._highest.value(sides.after.v)]
-
-
-def _without_control(sides: Sides) -> Array:
-    """The junction's points, for functions that have no control. A table that steps here has its right limit."""
-    system = sides.law_before.system
-    return system.points(sides.t, sides.z_before.T, np.zeros((len(sides.t), system.columns.m)))

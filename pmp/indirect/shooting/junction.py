@@ -6,6 +6,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from symbolic.interval import just_before
 from symbolic.junction_rule import NO_JUMP, Jump
 from symbolic.law import Law, Points
@@ -50,6 +52,32 @@ class Sides:
     @cached_property
     def after(self) -> Points:
         return self.law_after(self.t, self.z_after.T)
+
+    @cached_property
+    def arriving(self) -> Array:
+        """The points on the left, shape (k, size), for functions that have no control."""
+        return self._without_control(just_before(self.t), self.z_before, self.law_before)
+
+    @cached_property
+    def leaving(self) -> Array:
+        """Likewise on the right, but with the adjoints of the left."""
+        z = self.z_before.copy()
+        z[self.law_before.system.columns.y] += self.state_jump
+        return self._without_control(self.t, z, self.law_after)
+
+    @cached_property
+    def state_jump(self) -> Array | float:
+        """Shape (n, k). Only an event has one."""
+        phase = self.law_before.active.phase
+        return (
+            0.0
+            if phase == self.law_after.active.phase
+            else self.law_before.system.events[phase].change(self.arriving).T
+        )
+
+    @staticmethod
+    def _without_control(t: Array, z: Array, law: Law) -> Array:
+        return law.system.points(t, z.T, np.zeros((len(t), law.system.columns.m)), law.active.phase)
 
 
 class JunctionConditions:

@@ -1,19 +1,17 @@
 """Which conditions hold at each junction of a sequence of arcs. A new kind of junction is added here."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from symbolic.active_set import ActiveSet
-from symbolic.interval import just_before
-from symbolic.term import Array, Term
+from symbolic.term import Term
 
 from ...watch import Stop
 from ..arcs import ArcSequence
+from ..redundancy import FixedAtEvent
 from ..scales import Scales
 from .boundary import BoundaryEntryConditions, BoundaryExitConditions
 from .contact import ContactConditions
 from .ends import EndConditions
+from .event import EventConditions
 from .first_iterate import FirstIterate
 from .junction import JunctionConditions, Parameter
 from .singular import SingularEntryConditions, SingularExitConditions
@@ -36,6 +34,9 @@ class JunctionKinds:
         leaving = before.active - after.active
 
         kinds: list[JunctionConditions] = [self._singular_entry(k, control) for control in junction.entering.singular]
+        if junction.is_event:
+            adjoints = self._first_iterate.phase_ends[after.active.phase, 0, self._system.columns.adjoint]
+            kinds.append(EventConditions(self._system.events[before.active.phase], adjoints, self._scales))
         if leaving.singular:
             kinds.append(SingularExitConditions())
         if junction.contact:
@@ -49,10 +50,9 @@ class JunctionKinds:
     def _boundary_entry(self, k: int, index: int) -> BoundaryEntryConditions:
         junction, scales = self._arcs.junctions[k], self._scales
         *lower, highest = self._system.constraints.time_derivatives(index)
-        reached = self._ends_reached(k, lambda active: index in active.constraints)
         tangencies = []
         for order, term in enumerate(lower):
-            if all(self._share_not_implied(term, side) > IMPLIED for side in reached):
+            if not (self._is_implied_at_entry(k, term) or self._is_implied_at_exit(k, index, order)):
                 first_value = self._first_iterate.moment(index, order, junction.at, k + 1, inclusive=True)
                 size = scales.point_multiplier(index) * scales.time**order
                 tangencies.append((term, Parameter.multiplier(first_value, size)))
@@ -62,33 +62,68 @@ class JunctionKinds:
         model, laws = self._system.model, self._arcs.laws
         # The last derivative has the control, and is the arc's law. Those before it must vanish at the entry.
         *switching, _ = self._system.hamiltonian.switching(control, laws[k + 1].active)
-        if len(switching) > 2 and len({law.active for law in laws}) > 1:
+        if len(switching) > 2 and any(
+            control not in law.active.singular or len(law.active.constraints) != len(laws[0].active.constraints)
+            for law in laws
+        ):
             name, place = model.controls[control], self._arcs.junctions[k].at
             raise Stop(
                 f"{name} chatters: near {model.time} = {place:.4g} it meets a singular arc of order "
                 f"{len(switching) // 2}, which it reaches only by switching infinitely often; add a small cost on "
                 f"{name}**2"
             )
-        # An arc that reaches an end has one free junction fewer. So one condition is dropped: that which the end
-        # conditions come nearest to implying.
-        for side in self._ends_reached(k, lambda active: control in active.singular):
-            shares = [self._share_not_implied(term, side) for term in switching]
-            if shares:
+        # An arc that reaches an end or an event has one free junction fewer. So one condition is dropped: that which
+        # the end conditions come nearest to implying.
+        last = self._arcs.last_segment(k + 1, lambda active: control in active.singular)
+        for side, edge in enumerate((self._arcs.junctions[k].edge, self._edge_after(last))):
+            if edge is not None and switching:
+                shares = [self._share_not_implied(term, edge, side) for term in switching]
                 del switching[int(np.argmin(shares))]
         return SingularEntryConditions(switching)
 
-    def _ends_reached(self, k: int, on_arc: Callable[[ActiveSet], bool]) -> list[int]:
-        """Which ends, 0 and 1, the arc that begins at junction k reaches."""
-        arcs, reached = self._arcs, []
-        if arcs.junctions[k].at == arcs.start:
-            reached.append(0)
-        if arcs.last_segment(k + 1, on_arc) == len(arcs.laws) - 1:
-            reached.append(1)
-        return reached
+    def _edge_after(self, segment: int) -> int | None:
+        junctions = self._arcs.junctions
+        return junctions[segment].edge if segment < len(junctions) else len(self._system.model.phases)
 
-    def _share_not_implied(self, term: Term, side: int) -> float:
-        def hamiltonian(t: Array, z: Array) -> Array:
-            return self._arcs.laws[-1](just_before(t), z.T).hamiltonian
+    def _is_implied_at_entry(self, k: int, term: Term) -> bool:
+        """By the end conditions, or at an event by the boundary arcs that end there."""
+        junction, before = self._arcs.junctions[k], self._arcs.laws[k].active
+        if not junction.is_event:
+            return junction.edge == 0 and self._share_not_implied(term, 0, 0) <= IMPLIED
+        event = self._event(before.phase)
+        gradient = event.pulled_back(term.gradient(event.right), is_after=True)
+        return bool(event.share_outside(gradient, event.tangencies(before.constraints, is_after=False))[0] <= IMPLIED)
 
-        ends = self._first_iterate.points(np.array([self._arcs.start, just_before(self._arcs.end)]))
-        return self._ends.share_not_implied(term, side, ends, hamiltonian)
+    def _is_implied_at_exit(self, k: int, index: int, order: int) -> bool:
+        """For the boundary arc that begins at junction k, also where it runs on through events."""
+        constraints, arcs = self._system.constraints, self._arcs
+        last = arcs.last_segment(k + 1, lambda active: index in active.constraints)
+        if (edge := self._edge_after(last)) is None or (
+            last < len(arcs.junctions) and not arcs.junctions[last].is_event
+        ):
+            return False
+        if self._share_not_implied(constraints.time_derivatives(index)[order], edge, 1) <= IMPLIED:
+            return True
+        following = set(constraints.in_phase([index], edge)) & set(
+            arcs.laws[min(last + 1, len(arcs.laws) - 1)].active.constraints
+        )
+        return any(
+            order < len(constraints.time_derivatives(other)) - 1
+            and self._is_implied_at_entry(last, constraints.time_derivatives(other)[order])
+            and self._is_implied_at_exit(last, other, order)
+            for other in following
+        )
+
+    def _event(self, k: int) -> FixedAtEvent:
+        return FixedAtEvent(self._system, self._scales, self._first_iterate.phase_ends, k)
+
+    def _share_not_implied(self, term: Term, edge: int, side: int) -> float:
+        """By the end conditions, for an arc that begins (side 0) or ends (side 1) on this edge."""
+        if edge in (0, len(self._system.model.phases)):
+            return self._ends.share_not_implied(term, side, self._first_iterate.phase_ends[[0, -1], [0, 1]])
+        event = self._event(edge - 1)
+        gradient = term.gradient(event.left if side else event.right)
+        if gradient[0, self._system.columns.adjoint].any():
+            return 1.0
+        share = event.share_outside(event.pulled_back(gradient, is_after=not side))[0]
+        return share if share <= IMPLIED else 1.0

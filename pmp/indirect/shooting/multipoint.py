@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import bvp
-from symbolic.interval import just_before
 from symbolic.junction_rule import NO_JUMP, Jump
 from symbolic.law import Law
 from symbolic.system import System
@@ -17,6 +16,7 @@ from ..arcs import ArcSequence, Junction
 from ..candidate import Effort
 from ..estimate import Estimate
 from ..extremal import Extremal
+from ..phases import place_owners
 from .ends import EndConditions
 from .first_iterate import FirstIterate
 from .junction import JunctionConditions, Parameter, Sides
@@ -39,7 +39,9 @@ def shoot(
 class _InteriorPoint:
     """One junction for `bvp`. Each kind of conditions comes with the part of the parameters p that is its unknowns.
 
-    `place` is the index in p of the junction's place, if that is free. It may move as far as `reach`.
+    `place` is the index in p of the junction's place, if that is its own unknown. It may move as far as `reach`.
+    If it lies on a free edge, `place_state` is the state that is that place. `has_length` says which of the two
+    segments beside it do not lie within that edge.
     """
 
     junction: Junction
@@ -48,6 +50,8 @@ class _InteriorPoint:
     place: int | None
     reach: float
     kinds: list[tuple[JunctionConditions, slice]]
+    place_state: int | None
+    has_length: tuple[bool, bool]
 
     def statement(self, at: float | bvp.Unknown) -> bvp.Point:
         # Naming the parameters that the conditions use spares `bvp` the derivatives by all the others.
@@ -55,10 +59,11 @@ class _InteriorPoint:
         if isinstance(at, bvp.Unknown):
             used.append(at.index)
         has_jump = any(type(kind).jump is not JunctionConditions.jump for kind, _ in self.kinds)
-        return bvp.Point(at, self._jump_of_z if has_jump else None, self._residuals, sorted(used))
+        return bvp.Point(
+            at, self._jump_of_z if has_jump or self.place_state is not None else None, self._residuals, sorted(used)
+        )
 
-    def jump(self, t: Array, left: Array, p: Array) -> Jump:
-        sides = Sides(self.law_before, self.law_after, t, left)
+    def _jump(self, sides: Sides, p: Array) -> Jump:
         return sum((kind.jump(sides, p[part]) for kind, part in self.kinds), NO_JUMP)
 
     def solved(self, at: float, p: Array) -> Junction:
@@ -68,17 +73,26 @@ class _InteriorPoint:
         return junction
 
     def _jump_of_z(self, t: Array, left: Array, p: Array) -> Array:
-        jump = np.zeros_like(left)
-        jump[self.law_before.system.columns.adjoint] = self.jump(t, left, p).adjoint
-        return jump
+        columns, sides = self.law_before.system.columns, Sides(self.law_before, self.law_after, t, left)
+        jump, change = self._jump(sides, p), np.zeros_like(left)
+        change[columns.y], change[columns.adjoint] = sides.state_jump, jump.adjoint
+        if self.place_state is not None:
+            # Equation (17). Between two junctions on one edge H cancels, and need not even exist.
+            sides.z_after = left + change
+            before = sides.before.hamiltonian if self.has_length[0] else 0.0
+            after = sides.after.hamiltonian if self.has_length[1] else 0.0
+            change[columns.n + self.place_state] += after - before - jump.hamiltonian
+        return change
 
     def _residuals(self, t: Array, left: Array, right: Array, p: Array) -> list[Array]:
         sides = Sides(self.law_before, self.law_after, t, left)
         sides.z_after = right
         residuals = [residual for kind, part in self.kinds for residual in kind.residuals(sides, p[part])]
-        if self.place is not None:
+        if self.place is not None and self.junction.is_event:
+            residuals.append(t - left[self.place_state])
+        elif self.place is not None:
             kind, part = self.kinds[0]
-            residuals += kind.place_residuals(sides, p[part], self.jump(t, left, p))
+            residuals += kind.place_residuals(sides, p[part], self._jump(sides, p))
         # NaN makes Newton's method shorten its step. Farther out an iterate is slow to integrate, and says nothing.
         too_far = np.abs(t - self.junction.at) > self.reach
         return [np.where(too_far, np.nan, residual) for residual in residuals] if self.place is not None else residuals
@@ -93,22 +107,28 @@ class Multipoint:
         self._ends = EndConditions(system, self._scales, arcs, estimate.end_multipliers)
         self.unknowns: list[Parameter] = []
         self._of_ends = self._add(self._ends.unknowns)
-        self._end = bvp.Unknown(self._of_ends.stop - 1) if system.interval.end is None else system.interval.end
+        self._owners, free = place_owners(system.model, arcs.active_ends), system.model.free_edges
+        self._edge_places = dict(self._ends.places)
 
         kinds = JunctionKinds(arcs, self._scales, self._ends, self._first_iterate)
         self._interior = []
         for k, junction in enumerate(arcs.junctions):
-            place = None if junction.fixed else self._add([Parameter(junction.at, self._scales.time)]).start
+            place, edge = None, junction.edge if junction.edge in free else None
+            if not junction.fixed or (junction.is_event and edge is not None and self._owners[edge] == edge):
+                place = self._add([Parameter(junction.at, self._scales.time)]).start
+                self._edge_places |= {} if edge is None else {edge: place}
             parts = [(kind, self._add(kind.unknowns)) for kind in kinds.at(k)]
+            has_length = arcs.within_edge[k] is None, arcs.within_edge[k + 1] is None
+            place_state = None if edge is None else free[edge]
             self._interior.append(
-                _InteriorPoint(junction, arcs.laws[k], arcs.laws[k + 1], place, self._scales.time, parts)
+                _InteriorPoint(
+                    junction, arcs.laws[k], arcs.laws[k + 1], place, self._scales.time, parts, place_state, has_length
+                )
             )
 
     def start_from(self, parameters: Array) -> None:
         """Take the multipliers of another solution with these arcs. The places stay as they are."""
-        places = {point.place for point in self._interior}
-        if isinstance(self._end, bvp.Unknown):
-            places.add(self._end.index)
+        places = {point.place for point in self._interior} | {*self._edge_places.values()}
         for i, value in enumerate(parameters):
             if i not in places:
                 self.unknowns[i] = replace(self.unknowns[i], value=float(value))
@@ -137,8 +157,8 @@ class Multipoint:
     ) -> bvp.Solution:
         problem = bvp.Problem(
             rhs=[bvp.CompiledField(law.field_address, law.context, owner=law) for law in self._arcs.laws],
-            interval=(self._system.interval.start, self._end),
-            boundary=self._boundary,
+            interval=(self._edge(0), self._edge(-1)),
+            boundary=lambda first, last, p: self._ends.residuals(first, last, p[self._of_ends]),
             interior=[point.statement(self._place(point)) for point in self._interior],
             breaks=self._system.interval.breaks.tolist(),
             vectorized=True,
@@ -162,24 +182,16 @@ class Multipoint:
     def _place(self, point: _InteriorPoint) -> float | bvp.Unknown:
         if point.place is not None:
             return bvp.Unknown(point.place)
-        return self._end if point.junction.at == self._arcs.end else point.junction.at
+        return point.junction.at if point.junction.edge is None else self._edge(point.junction.edge)
 
-    def _boundary(self, first: Array, last: Array, p: Array) -> Array:
-        def final_hamiltonian(t: Array, z: Array) -> Array:
-            """H(tf−) − π ∂g/∂t of equation (12): H before the contact points at the end, and then their jumps."""
-            law, z, jumps = self._arcs.laws[-1], z.copy(), 0.0
-            for point in reversed(self._interior):
-                if self._place(point) != self._end:
-                    break
-                jump = point.jump(t, z, p)
-                z[self._system.columns.adjoint] -= jump.adjoint
-                law, jumps = point.law_before, jumps + jump.hamiltonian
-            return law(just_before(t), z.T).hamiltonian + jumps
-
-        return self._ends.residuals(first, last, p[self._of_ends], final_hamiltonian)
+    def _edge(self, edge: int) -> float | bvp.Unknown:
+        owner = self._owners[edge]
+        return (
+            bvp.Unknown(self._edge_places[owner]) if owner in self._edge_places else self._system.interval.edges[owner]
+        )
 
     def _extremal(self, solution: bvp.Solution, failure: str | None = None) -> Extremal:
         p, places = solution.parameters, solution.points
         junctions = [point.solved(at, p) for point, at in zip(self._interior, places[1:-1], strict=True)]
-        arcs = replace(self._arcs, junctions=junctions, end=places[-1])
+        arcs = replace(self._arcs, junctions=junctions, start=places[0], end=places[-1])
         return Extremal(self._system, self._scales, arcs, solution, p[: self._system.ends.count], failure)

@@ -36,11 +36,18 @@ def undefined(system: System, path: Path) -> str | None:
     cells = path.in_cells(system)
     by_variables = system.hamiltonian.gradient(cells)[:, : system.columns.t]
     if (bad := ~np.isfinite(by_variables.sum(axis=1) + system.hamiltonian.value(cells))).any():
-        running = {f"dynamics.{state}": rate for state, rate in model.rates.items()} | {"integral": model.integral}
+        phase = model.phases[path.node_phases[bad.argmax()]]
+        running = {f"dynamics.{state}": rate for state, rate in phase.rates.items()} | {"integral": phase.integral}
         return _undefined_at(system, running, cells[bad.argmax()])
+    for event, jump, point in zip(model.events, system.events, cells[path.event_cells], strict=False):
+        if not np.isfinite(jump.jacobian(point[None]).sum() + jump.change(point[None]).sum()):
+            parts = {f"events.{event.place}.jump.{state}": change for state, change in event.changes.items()}
+            return _undefined_at(system, parts, point)
 
     for points, kind in ((cells, constraints.is_mixed), (path.at_nodes(system), ~constraints.is_mixed)):
-        for point, index in np.argwhere(~np.isfinite(constraints.margins(points)) & kind):
+        for point, index in np.argwhere(
+            ~np.isfinite(constraints.margins(points)) & kind & constraints.apply_at(points)
+        ):
             constraint = model.constraints[index]
             return _undefined_at(system, {f"constraints.{constraint.name}": constraint.written_out}, points[point])
 
@@ -82,7 +89,7 @@ def not_converged(system: System, direct: Direct) -> str:
     model = system.model
     if fault := undefined(system, direct.path) or _undefined_nearby(system, direct):
         return f"{fault}; add a constraint that keeps the solution away from there"
-    for state, rate in model.rates.items():
+    for state, rate in (pair for phase in model.phases for pair in phase.rates.items()):
         if any(condition.has(*model.controls) for condition in model.calculus.expanded(rate).atoms(Relational)):
             return (
                 f"dynamics.{state}: the direct method is stuck at a kink in a control; put a new control for the abs, "
@@ -113,14 +120,15 @@ def unbounded(system: System, direct: Direct, largest_cost: float) -> str | None
 
 
 def unsettled(system: System, direct: Direct, first_duration: float) -> str:
-    end = system.model.end
-    if not system.model.free_end:
+    model = system.model
+    end, grows = (model.end, "grows") if model.free_end else (model.start, "falls")
+    if end not in model.unknowns:
         return "the direct solution keeps growing, so the problem may be unbounded; bound the controls"
     if direct.path.duration < first_duration:
         return (
             f"the problem has no minimum: the cost keeps falling as the duration shrinks; bound the controls or {end}"
         )
-    return f"the problem is unbounded: the cost keeps falling as {end} grows; bound it, or put a price on it"
+    return f"the problem is unbounded: the cost keeps falling as {end} {grows}; bound it, or put a price on it"
 
 
 def not_convex(system: System) -> str | None:
@@ -175,10 +183,14 @@ def no_regular_optimum(system: System, direct: Direct) -> str | None:
 
 def _impulse(system: System, direct: Direct) -> str | None:
     path, model = direct.path, system.model
-    for control in system.hamiltonian.linear_controls(direct.in_cells):
-        sizes = np.abs(path.u[:, control])
+    phases = system.columns.phases(direct.in_cells)
+    linear = [
+        (k, u) for k in np.unique(phases) for u in system.hamiltonian.linear_controls(direct.in_cells[phases == k])
+    ]
+    for phase, control in linear:
+        sizes = np.abs(path.u[:, control]) * (phases == phase)
         mean = np.diff(path.nodes) @ sizes / path.duration
-        if not np.isfinite(system.constraints.control_box[:, control]).all() and sizes.max() > IMPULSE * mean:
+        if not np.isfinite(system.constraints.control_boxes[phase, :, control]).all() and sizes.max() > IMPULSE * mean:
             name, place = model.controls[control], direct.points[(sizes > sizes.max() / 2).argmax(), system.columns.t]
             return (
                 f"{name} is unbounded: it becomes an impulse near {model.time} = {place:.4g}; bound it, or add a small "
@@ -210,8 +222,9 @@ def _controls_without_effect(system: System, direct: Direct) -> str | None:
     for adjoints in np.vstack([np.zeros(columns.n), np.diag(scales.cost / scales.state)]):
         gradient = system.hamiltonian.gradient(columns.with_adjoints(direct.in_cells, adjoints))
         slopes.append(gradient[:, columns.u] * scales.control)
-    for index in system.constraints.equations:
-        by_controls = system.constraints[index].gradient(direct.in_cells)[:, columns.u]
+    for index in (index for own in system.constraints.equations for index in own):
+        points = direct.in_cells[columns.phases(direct.in_cells) == system.constraints.phase[index]]
+        by_controls = system.constraints[index].gradient(points)[:, columns.u]
         slopes.append(by_controls * scales.control * scales.hamiltonian / scales.constraint[index])
     matrix = np.nan_to_num(np.vstack(slopes))
     matrix /= np.maximum(np.abs(matrix).max(axis=0), np.finfo(float).tiny)  # a control's size may be that of noise

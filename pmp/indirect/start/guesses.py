@@ -13,6 +13,8 @@ from symbolic.nonsmooth import as_piecewise
 from symbolic.system import System
 from symbolic.term import Array
 
+from ..phases import SHORTEST_PHASE, node_phases
+from ..runs import Flags
 from ..scales import Scales, measure
 from .mesh import Path, even_mesh, middles
 from .mesh_points import MeshPoints
@@ -38,7 +40,11 @@ Guess = Mapping[sympy.Symbol, Any]
 def first_paths(system: System, guess: Guess) -> Iterator[Path]:
     """The most promising first."""
     model = system.model
-    durations = DURATIONS if model.free_end and model.end not in guess else DURATIONS[:1]
+    durations = (
+        DURATIONS
+        if any(end in model.unknowns and end not in guess for end in (model.start, model.end))
+        else DURATIONS[:1]
+    )
     later = []
     for shift in SHIFTS:
         for duration in durations:
@@ -50,45 +56,79 @@ def first_paths(system: System, guess: Guess) -> Iterator[Path]:
     yield from later
 
 
-def random_paths(system: System, scales: Scales | None = None, end: float | None = None) -> Iterator[Path]:
-    """Straight lines with random waves on them, the same on every run. `scales` and `end` are a solution's."""
-    columns, start, box = system.columns, system.interval.start, system.constraints.control_box
+def random_paths(system: System, scales: Scales | None = None, edges: Array | None = None) -> Iterator[Path]:
+    """Straight lines with random waves on them, the same on every run. `scales` and `edges` are a solution's."""
+    columns, model = system.columns, system.model
     for number in count():
         # Each is followed by its mirror image, so that both sides of a symmetry are tried.
         draw, sign = np.random.default_rng(number // 2), (-1) ** number
-        duration = (end - start) * 2 ** draw.normal() if end is not None else 10 ** draw.uniform(-0.5, 2)
-        path = _plain(system, {}, duration, SHIFTS[0])
+        duration = np.ptp(edges) * 2 ** draw.normal() if edges is not None else 10 ** draw.uniform(-0.5, 2)
+        path = _plain(system, {}, duration, SHIFTS[0], draw if system.events else None)
         sizes = scales or measure(system, path.nodes, path.y, path.in_cells(system))
-        s, numbers = (path.nodes - start) / path.duration, np.arange(1, WAVES + 1)
+        s, numbers = (path.nodes - path.nodes[0]) / path.duration, np.arange(1, WAVES + 1)
         height = sign * draw.choice([0.3, 1.0, 2.0])
         y = np.sin(np.pi * np.outer(s, numbers)) @ (draw.normal(size=(WAVES, columns.n)) / np.sqrt(numbers)[:, None])
         u = np.cos(np.pi * np.outer(middles(s), numbers - 1)) @ draw.normal(size=(WAVES, columns.m))
-        for i, state in enumerate(system.model.states):
-            if state in system.model.unknowns:
-                y[:, i] = 0.0 if state == system.model.end else draw.normal()
-        yield Path(
-            path.nodes, path.y + height * sizes.state * y / 2, np.clip(path.u + height * sizes.control * u / 2, *box)
-        )
+        for i, state in enumerate(model.states):
+            if state in model.unknowns:
+                y[:, i] = 0.0 if state in model.edges else draw.normal()
+        u = system.constraints.within_bounds(path.u + height * sizes.control * u / 2, path.node_phases[:-1])
+        yield Path(path.nodes, path.y + height * sizes.state * y / 2, u)
 
 
-def _plain(system: System, guess: Guess, duration: float, shift: float) -> Path:
-    """Straight lines between the end values, and controls inside their bounds, where there is no guess."""
-    model, interval, box = system.model, system.interval, system.constraints.control_box
-    first, last = _end_values(system, shift, interval.start + duration)
-    if model.free_end and model.end in guess:
-        first[-1] = last[-1] = _function(model, guess[model.end], interval.start, 1.0)(np.ones(1))[0]
-    if model.free_end and not last[-1] > interval.start:
-        first[-1] = last[-1] = interval.start + duration
-    nodes = even_mesh(interval, last[-1] if interval.end is None else interval.end, CELLS)
-    duration = nodes[-1] - nodes[0]
-    s = (nodes - nodes[0]) / duration
+def _plain(
+    system: System, guess: Guess, duration: float, shift: float, draw: np.random.Generator | None = None
+) -> Path:
+    """Straight lines between the known values, and controls inside their bounds, where there is no guess.
+
+    Free events are spread evenly, or at random if there is a `draw`.
+    """
+    model, interval = system.model, system.interval
+    edges = _edges(system, guess, duration, draw)
+    first, last, is_known = _end_values(system, shift, edges)
+    # The end conditions may have moved a free edge.
+    moved = np.where([edge in guess for edge in model.edges], edges, interval.edges_of(last))
+    edges = moved if (np.diff(moved) > 2 * SHORTEST_PHASE * np.ptp(moved)).all() else edges
+    nodes = even_mesh(interval, edges, CELLS)
+    s, phases = (nodes - edges[0]) / np.ptp(edges), node_phases(nodes)
     y = first + s[:, None] * (last - first)
-    u = np.tile([_inside_bounds(lower, upper, shift) for lower, upper in box.T], (len(s) - 1, 1))
+    for i in {state for event in system.events for state in event.remembered}:
+        knots = [(edges[0], i, first), (edges[-1], system.columns.n + i, last)]
+        known = {at: values[i] for at, column, values in knots if is_known[column]}
+        for at, event in zip(edges[1:-1], system.events, strict=True):
+            if i in event.remembered and is_known[system.columns.n + event.remembered[i]]:
+                known[at] = last[event.remembered[i]]
+        y[:, i] = np.interp(nodes, sorted(known), [known[at] for at in sorted(known)]) if known else y[:, i]
+    inside = [
+        [_inside_bounds(lower, upper, shift) for lower, upper in box.T] for box in system.constraints.control_boxes
+    ]
+    u = np.array(inside)[phases[:-1]]
     for values, places, names in ((y, s, model.states), (u, middles(s), model.controls)):
         for i, name in enumerate(names):
-            if name in guess and name != model.end:
-                values[:, i] = _function(model, guess[name], interval.start, duration)(places)
-    return Path(nodes, y, np.clip(u, *box))
+            if name in guess and name not in model.edges:
+                values[:, i] = _function(model, guess[name], edges[0], np.ptp(edges))(places)
+    for phase, event in enumerate(system.events):
+        for state, memory in event.remembered.items():
+            y[:, memory] = y[phases == phase][-1, state] * (phases > phase)
+    return Path(nodes, interval.with_edges(y, edges), system.constraints.within_bounds(u, phases[:-1]))
+
+
+def _edges(system: System, guess: Guess, duration: float, draw: np.random.Generator | None) -> Array:
+    """The fixed edges and the guessed ones. A free end lies `duration` beyond those, and the rest between."""
+    model, edges = system.model, system.interval.edges.copy()
+    for k in model.free_edges:
+        if model.edges[k] in guess:
+            place = _function(model, guess[model.edges[k]], np.nan_to_num(edges[0]), 1.0)(np.ones(1))[0]
+            # A guess that is out of order is of no use.
+            edges[k] = np.nan if (edges[:k] >= place).any() or (edges[k:] <= place).any() else place
+    if np.isnan(edges).all():
+        edges[0] = 0.0
+    if np.isnan(edges[0]):
+        edges[0] = np.nanmin(edges) - duration * (np.nanmax(edges) - np.nanmin(edges) or 1.0)
+    if np.isnan(edges[-1]):
+        edges[-1] = np.nanmax(edges) + duration * (np.nanmax(edges) - edges[0] or 1.0)
+    steps, known = np.cumsum(draw.uniform(0.2, 1, len(edges)) if draw else np.ones(len(edges))), np.isfinite(edges)
+    return np.where(known, edges, np.interp(steps, steps[known], edges[known]))
 
 
 def _function(model: Model, guess: Any, start: float, duration: float) -> Callable[[Array], Array]:
@@ -119,12 +159,13 @@ def _inside_bounds(lower: float, upper: float, shift: float) -> float:
     return bound + side * (abs(bound) or 1.0)
 
 
-def _end_values(system: System, shift: float, end: float) -> tuple[Array, Array]:
-    """The nearest end values that meet the end conditions. A state that is free at one end takes its other value."""
+def _end_values(system: System, shift: float, edges: Array) -> tuple[Array, Array, Flags]:
+    """The nearest end values that meet the end conditions, and which of the 2n those say anything about.
+
+    A state that is free at one end takes its other value.
+    """
     n, inequality = system.columns.n, system.ends.is_inequality
-    values = np.full(2 * n, shift)
-    if system.model.free_end:
-        values[[n - 1, -1]] = end
+    values = np.tile(system.interval.with_edges(np.full(n, shift), edges), 2)
     constrained = np.zeros(2 * n, bool)
     for _ in range(NEWTON_STEPS):
         residuals, jacobian = system.ends.conditions(values[:n], values[n:])
@@ -135,12 +176,12 @@ def _end_values(system: System, shift: float, end: float) -> tuple[Array, Array]
         constrained |= jacobian[rows].any(axis=0)
         at_other_end = np.roll(values, n)
         values = np.where(~constrained & np.roll(constrained, n), at_other_end, values)
-    return values[:n], values[n:]
+    return values[:n], values[n:], constrained
 
 
 def _following_dynamics(system: System, path: Path) -> Path | None:
     """The states that the path's controls bring about, if the end conditions are just enough to fix them."""
-    if system.model.free_end or (~system.ends.is_inequality).sum() != system.columns.n:
+    if system.model.free_edges or (~system.ends.is_inequality).sum() != system.columns.n:
         return None
     mesh_points = MeshPoints(system, path.nodes)
     scales = measure(system, path.nodes, path.y, path.in_cells(system))

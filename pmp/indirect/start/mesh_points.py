@@ -6,30 +6,32 @@ from symbolic.interval import just_before
 from symbolic.system import System
 from symbolic.term import Array
 
-from .mesh import Path
+from ..phases import event_cells, node_phases
+from .mesh import Path, on_edges
 
 
 class MeshPoints:
     """There are four groups of points, in this order:
 
     1. the middles of the `cells`, for mixed constraints;
-    2. the ends and the breaks, for mixed constraints too. Each has a control of its own, which has no other effect. A
-       stress that peaks there would otherwise be seen only half a cell away;
+    2. the ends, the breaks and both sides of the events, for mixed constraints too. Each has a control of its own,
+       which has no other effect. A stress that peaks there would otherwise be seen only half a cell away;
     3. the `nodes`, for pure state constraints;
     4. the nodes on breaks again, with the data from their left, for state constraints that may step there.
 
     The first `with_control` points are groups 1 and 2. Each point lies halfway between its `left` and `right` node,
     and takes its data from its `cell`. `allowed`, shape (points, constraints), says what may be imposed where.
+    The point of an event's cell is the node before the event, and has no constraint.
     """
 
     def __init__(self, system: System, nodes: Array) -> None:
         constraints, cells = system.constraints, len(nodes) - 1
-        on_break = np.isin(nodes, system.interval.breaks)
+        in_event, phases, on_edge = event_cells(nodes), node_phases(nodes), on_edges(nodes)
+        on_break = np.isin(nodes, system.interval.breaks) & ~on_edge
         # A control without effect would run off to infinity if it had no bounds.
-        extra_controls = (
-            np.isfinite(constraints.control_box).all() and (constraints.is_mixed & ~constraints.is_bound).any()
-        )
-        with_extra_control = np.flatnonzero((on_break | np.isin(nodes, nodes[[0, -1]])) & extra_controls)
+        is_bounded = np.isfinite(constraints.control_boxes).all(axis=(1, 2))
+        extra_controls = is_bounded[phases] & (constraints.is_mixed & ~constraints.is_bound).any()
+        with_extra_control = np.flatnonzero((on_break | on_edge) & extra_controls)
         stepping = constraints.uses_tables & ~constraints.is_mixed
         self._from_left = np.flatnonzero(on_break & stepping.any())
 
@@ -37,13 +39,19 @@ class MeshPoints:
         self.nodes = slice(self.with_control, self.with_control + cells + 1)
         self.left = np.concatenate([np.arange(cells), with_extra_control, np.arange(cells + 1), self._from_left])
         number = np.arange(len(self.left))
-        self.right = self.left + (number < cells)
-        self.cell = np.minimum(self.left, cells - 1)
+        ends_phase = np.r_[in_event, True][self.left]
+        self.right = self.left + ((number < cells) & ~ends_phase)
+        self.cell = self.left - ends_phase
+        self.phases, self.on_edge = phases[self.left], on_edge[self.left] & (number >= cells)
         self.cell[self.nodes.stop :] = self._from_left - 1
 
         has_control = (number < self.with_control)[:, None]
         self.allowed = constraints.is_distinct & ~constraints.is_bound & (constraints.is_mixed == has_control)
         self.allowed[self.nodes.stop :] &= stepping
+        self.allowed &= self.phases[:, None] == constraints.phase
+        self.allowed[:cells][in_event] = False
+        # The points at the first and the last node of each phase, shape (phases, 2).
+        self.phase_ends = self.nodes.start + np.flatnonzero(on_edge).reshape(-1, 2)
 
     def mean(self, at_nodes: Array) -> Array:
         """From a row for each node to one for each point."""
@@ -52,7 +60,7 @@ class MeshPoints:
     def points(self, system: System, path: Path) -> Array:
         t, y = self.mean(path.nodes), self.mean(path.y)
         t[self.nodes.stop :] = just_before(t[self.nodes.stop :])
-        return system.points(t, np.hstack([y, np.zeros_like(y)]), path.u[self.cell])
+        return system.points(t, np.hstack([y, np.zeros_like(y)]), path.u[self.cell], self.phases)
 
     def by_node(self, values: Array, join: np.ufunc = np.add) -> Array:
         """From a row for each point to one for each node, with the values from the left of a break joined in."""

@@ -89,7 +89,7 @@ class DirectMethod:
             except Infeasible as verdict:
                 agreed = any(abs(verdict.shortfall - other.shortfall) < verdict.shortfall / 10 for other in verdicts)
                 verdicts.append(verdict)
-                if agreed and not self.system.model.free_end:
+                if agreed and not self.system.model.free_edges:
                     break
         return None
 
@@ -131,7 +131,7 @@ class DirectMethod:
             if (cells := max(CELLS, int(LONGER * travel.max() / CHANGE_IN_CELL))) > MAX_CELLS / 4:
                 break
             end = path.nodes[0] + LONGER * path.duration
-            longer = path.on(even_mesh(system.interval, end, cells))
+            longer = path.on(even_mesh(system.interval, np.r_[path.edges[:-1], end], cells))
             longer.y[:, -1] = end
             scales = replace(scales, time=longer.duration, state=np.r_[scales.state[:-1], abs(end) + longer.duration])
             try:
@@ -186,4 +186,5 @@ def _unresolved(direct: Direct) -> Flags:
     widths = np.diff(direct.path.nodes)
     rates = np.diff(direct.path.y, axis=0) / widths[:, None]
     change = np.abs(np.diff(rates, axis=0) / direct.scales.state).max(axis=1)
+    change[direct.path.event_cells[1:] | direct.path.event_cells[:-1]] = 0.0
     return widths * np.maximum(np.r_[0, change], np.r_[change, 0]) > UNRESOLVED

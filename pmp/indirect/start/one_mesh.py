@@ -16,10 +16,11 @@ from ..runs import Flags
 from ..scales import Scales, measure
 from . import diagnosis, ipopt
 from .idle import possibly_idle
-from .mesh import MAX_CELLS, Path, even_mesh, halved
+from .mesh import MAX_CELLS, Path, halved
 from .mesh_points import MeshPoints
+from .moving_edges import Remeshing
 from .outcomes import Infeasible, Runaway
-from .transcription import SHORTEST_SHARE, Direct, Objective, Transcription
+from .transcription import Direct, Objective, Transcription
 
 # An excess over the limits is allowed at a price that no ordinary multiplier reaches. An infeasible problem then still
 # has a solution, which shows what cannot be met, and IPOPT does not search for long in its restoration phase.
@@ -72,7 +73,7 @@ class OneMesh:
     def solve(self, path: Path, scales: Scales, objective: Objective, warm: bool = True) -> Direct:
         """Solve again until every constraint holds, the scales fit, and the mesh has the breaks it should."""
         system, imposed, shrinkings, first_duration = self.system, None, 0, path.duration
-        self._first_cost = scales.cost
+        self._first_cost, remeshing = scales.cost, Remeshing(system)
         for _ in range(MAX_ROUNDS):
             mesh_points = MeshPoints(system, path.nodes)
             if imposed is None:
@@ -90,7 +91,7 @@ class OneMesh:
 
             if not 1 / RUNAWAY_TIME < direct.path.duration / first_duration < RUNAWAY_TIME:
                 break
-            if (remeshed := _following_final_time(system, path, direct.path)) is not None:
+            if (remeshed := remeshing.after(path, direct.path)) is not None:
                 path, imposed = remeshed, None
             elif violated.any() or shrunk or growth.max() > MISSCALED:
                 path, imposed = direct.path, imposed | violated | self._tightest(mesh_points, direct.points, scales)
@@ -98,7 +99,7 @@ class OneMesh:
                 is_optimum = objective.cost == 1 and direct.excess <= NO_EXCESS
                 self.latest = self._without_idle(direct, imposed, objective) if is_optimum else direct
                 return self.latest
-        if not system.model.free_end and not direct.cost < -self._first_cost:
+        if not system.model.free_edges.keys() & {0, len(system.model.phases)} and not direct.cost < -self._first_cost:
             raise Failure("the direct solution changes its size in every solve; give a guess of the right size")
         raise Runaway(diagnosis.unsettled(system, direct, first_duration))
 
@@ -135,7 +136,7 @@ class OneMesh:
 
     def _tightest(self, mesh_points: MeshPoints, points: Array, scales: Scales) -> Flags:
         """The constraints to impose at each point, shape (mesh points, constraints)."""
-        chosen, ends = mesh_points.allowed.copy(), [mesh_points.nodes.start, mesh_points.nodes.stop - 1]
+        chosen, ends = mesh_points.allowed.copy(), mesh_points.phase_ends
         if chosen.any(axis=0).sum() > FEW_CONSTRAINTS:
             inequalities = chosen & ~self.system.constraints.is_equation
             margins = np.where(inequalities, self.system.constraints.margins(points) / scales.limit, np.inf)
@@ -148,17 +149,3 @@ class OneMesh:
 
 def _growth(before: Scales, after: Scales) -> Array:
     return np.r_[after.state / before.state, after.control / before.control, after.cost / before.cost]
-
-
-def _following_final_time(system: System, before: Path, after: Path) -> Path | None:
-    """A new mesh, if a free final time has passed a break or has shrunk as far as one solve lets it."""
-    interval, old_end, end = system.interval, before.nodes[-1], after.nodes[-1]
-    anchor = interval.start_of_piece(old_end)
-    if end - anchor < 2 * SHORTEST_SHARE * (old_end - anchor):
-        if anchor > interval.start:
-            end = anchor - SHORTEST_SHARE * (anchor - interval.start)
-    elif interval.start_of_piece(end) == anchor:
-        return None
-    path = after.on(even_mesh(interval, end, len(after.nodes) - 1))
-    path.y[:, -1] = end
-    return path

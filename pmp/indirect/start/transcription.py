@@ -1,7 +1,7 @@
 """The midpoint rule, with one control a cell, as a nonlinear programme.
 
 Its Lagrangian is Σ h H − λ·(y_next − y) + Φ − ν·ψ − Σ μ g, so the compiled Hamiltonian gives every derivative, and
-the multipliers are estimates of the adjoints as they stand.
+the multipliers are estimates of the adjoints as they stand. In an event's cell, λ·(y⁺ − y) takes the place of h H.
 """
 
 from dataclasses import dataclass
@@ -10,20 +10,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from symbolic.interval import just_before
 from symbolic.system import System
 from symbolic.term import Array
 
+from ..phases import SHORTEST_PHASE
 from ..runs import Flags
 from ..scales import Scales
 from .ipopt import Outcome
 from .lagrangian import Affine, Lagrangian, Summand
 from .mesh import Path, middles
 from .mesh_points import MeshPoints
-
-# In one solve a free final time keeps this share of the stretch of mesh that follows it, so that no cell turns over.
-SHORTEST_SHARE = 1e-3
-# Doing nothing in no time is a local minimum of the miss, so a search for the ends may not shorten the time much.
-SHORTEST_SHARE_IF_RELAXED = 0.5
+from .moving_edges import edge_ranges, stretches
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,8 @@ class Transcription:
         self._constraint, self._point = np.nonzero(imposed.T)
         self._unit, self._at = self._layout()
         self._count = count = self._at["adjoint"][0, 0]
-        self._final_time = self._at["y"][-1, -1]
+        self._places = {edge: self._at["y"][-1, state] for edge, state in system.model.free_edges.items()}
+        self._stretches = stretches(system, path)
         self._nodes = self._moving_nodes()
         self._points = self._moving_points()
         self._lagrangian = Lagrangian(self._summands(), *self._products())
@@ -90,6 +89,9 @@ class Transcription:
         defects = np.zeros(mesh_points.cells * system.columns.n)
         is_inequality = np.r_[defects, system.ends.is_inequality, ~system.constraints.is_equation[self._constraint]]
         self.floor = np.where(is_inequality, -np.inf, 0.0)
+        # No phase may close up altogether, or its cells would be lost.
+        lengths, self._room = list(system.model.lengths.values()), np.zeros(len(self.floor))
+        self._room[self._at["nu"][lengths] - count] = SHORTEST_PHASE * path.duration / scales.end_condition[lengths]
 
         # The patterns hold, from 1, the number of each entry among the Lagrangian's second derivatives.
         rows, columns = self._lagrangian.rows, self._lagrangian.columns
@@ -110,7 +112,7 @@ class Transcription:
         objective, excess = self.objective, self._at["excess"][0]
         by_x = objective.cost * gradient[: self._count]
         by_x[excess] = objective.excess
-        return objective.cost * cost + objective.excess * x[excess], by_x, gradient[self._count :]
+        return objective.cost * cost + objective.excess * x[excess], by_x, gradient[self._count :] + self._room
 
     def jacobian(self, x: Array) -> Array:
         return self._without_multipliers(x)[2][self.jacobian_pattern.data - 1]
@@ -128,13 +130,19 @@ class Transcription:
         multipliers[self._point, self._constraint] = e[at["mu"]]
         of_box = outcome.bound_multipliers[at["u"]] * scales.cost / scales.control
         for index, bound in constraints.bounds.items():
-            is_tightest = bound.value == constraints.control_box[int(bound.slope < 0), bound.control]
+            phase = constraints.phase[index]
+            is_tightest = bound.value == constraints.control_boxes[phase, int(bound.slope < 0), bound.control]
             if constraints.is_distinct[index] and is_tightest:
-                multipliers[: mesh_points.with_control, index] = np.maximum(-of_box[:, bound.control] / bound.slope, 0)
+                own = np.flatnonzero(mesh_points.phases[: mesh_points.with_control] == phase)
+                multipliers[own, index] = np.maximum(-of_box[own, bound.control] / bound.slope, 0)
+        nodes, events = self._nodes(scaled), np.flatnonzero(self.path.event_cells)
+        nodes[events], multipliers[events] = just_before(nodes[events + 1]), 0.0
+        u = e[at["u"]][: mesh_points.cells]
+        u[events] = u[events - 1]
         return Direct(
             status=outcome.status,
             scales=scales,
-            path=Path(self._nodes(scaled), e[at["y"]], e[at["u"]][: mesh_points.cells]),
+            path=Path(nodes, e[at["y"]], u),
             adjoints=e[at["adjoint"]],
             mesh_points=mesh_points,
             points=self._points(scaled).reshape(-1, self.system.columns.size),
@@ -166,17 +174,20 @@ class Transcription:
     def _bounds(self) -> tuple[Array, Array]:
         system, at, objective = self.system, self._at, self.objective
         lower, upper = np.full(self._count, -np.inf), np.full(self._count, np.inf)
-        lower[at["u"]], upper[at["u"]] = system.constraints.control_box / self.scales.control
+        boxes = system.constraints.control_boxes[self.mesh_points.phases[: self.mesh_points.with_control]]
+        lower[at["u"]], upper[at["u"]] = boxes.transpose(1, 0, 2) / self.scales.control
+        for cell in np.flatnonzero(self.path.event_cells):  # its control has no effect
+            lower[at["u"][cell]] = upper[at["u"][cell]] = self.path.u[cell - 1] / self.scales.control
         lower[at["excess"]], upper[at["excess"]] = objective.excess_range
         for index, condition in zip(at["missed"], system.model.end_conditions, strict=True):
             is_final = any(symbol.name.endswith("(tf)") for symbol in condition.expression.free_symbols)
             if not (objective.relax_ends and is_final):
                 lower[index] = upper[index] = 0
-        if system.model.free_end:
-            share = SHORTEST_SHARE_IF_RELAXED if objective.relax_ends else SHORTEST_SHARE
-            end = self.path.nodes[-1]
-            anchor = system.interval.start_of_piece(end)
-            lower[self._final_time] = (anchor + share * (end - anchor)) / self.scales.state[-1]
+        lengths = at["missed"][list(system.model.lengths.values())]
+        lower[lengths] = upper[lengths] = 0
+        for edge, (low, high) in edge_ranges(system, self.path, objective.relax_ends).items():
+            place = self._places[edge]
+            lower[place], upper[place] = low / self._unit[place], high / self._unit[place]
         return lower, upper
 
     def _scaled(self, e: Array) -> tuple[float, Array, Array]:
@@ -197,11 +208,12 @@ class Transcription:
         return matrix
 
     def _moving_nodes(self) -> Affine:
-        """A free final time stretches the mesh beyond the last break, so every cell stays on its piece of the data."""
-        nodes = self.path.nodes
-        anchor = self.system.interval.start_of_piece(nodes[-1])
-        stretch = np.maximum(nodes - anchor, 0) / (nodes[-1] - anchor) * self.system.model.free_end
-        return Affine(self._pick(np.full(len(nodes), self._final_time), stretch), nodes - stretch * nodes[-1])
+        nodes, edges = self.path.nodes, self.path.edges
+        matrix = sparse.csr_array((len(nodes), len(self._unit)))
+        for edge, stretch in self._stretches.items():
+            matrix += self._pick(np.full(len(nodes), self._places[edge]), stretch)
+            nodes = nodes - stretch * edges[edge]
+        return Affine(matrix, nodes)
 
     def _moving_points(self) -> Affine:
         """From e to the mesh's points v, one after the other."""
@@ -214,25 +226,27 @@ class Transcription:
             (at["u"], 1.0, slots[: mesh_points.with_control, columns.u]),
         ]
         offset, t = np.zeros(slots.shape), mesh_points.mean(self._nodes.offset)
-        offset[:, columns.t] = t
-        offset[:, columns.t + 1 :] = system.interval.data(t, inside=middles(self.path.nodes)[mesh_points.cell])
-        if system.model.free_end:
-            # Time moves with the final time, and the tables follow it at their slopes.
-            moves = mesh_points.mean(self._nodes.matrix @ np.ones(len(self._unit))) / self.scales.state[-1]
-            rates = np.column_stack([np.ones(len(t)), offset[:, columns.slopes]]) * moves[:, None]
-            parts.append((np.full(rates.shape, self._final_time), rates, slots[:, columns.t : columns.tables.stop]))
+        offset[:, columns.t], offset[:, columns.phase] = t, mesh_points.phases
+        offset[:, columns.data] = system.interval.data(t, inside=middles(self.path.nodes)[mesh_points.cell])
+        for edge, stretch in self._stretches.items():
+            # Time moves with a free edge, and the tables follow it at their slopes.
+            rates = np.column_stack([np.ones(len(t)), offset[:, columns.slopes]]) * mesh_points.mean(stretch)[:, None]
+            parts.append((np.full(rates.shape, self._places[edge]), rates, slots[:, columns.t : columns.tables.stop]))
         return Affine(sum(self._pick(*part, slots.size) for part in parts), offset.ravel())
 
     def _summands(self) -> list[Summand]:
         """Σ h H + (Φ − ν·ψ) − Σ μ g."""
         system, at, nodes = self.system, self._at, self._nodes
-        widths = Affine(nodes.matrix[1:] - nodes.matrix[:-1], np.diff(nodes.offset))
         ends = self._pick(np.concatenate([at["y"][0], at["y"][-1], at["nu"]]))
         one = Affine(self._pick(at["excess"], 0.0), np.ones(1))
-        summands = [
-            Summand(system.hamiltonian, self._points, np.arange(self.mesh_points.cells), widths),
-            Summand(system.ends.lagrangian, Affine(ends, np.zeros(ends.shape[0])), np.zeros(1, int), one),
-        ]
+        summands = []
+        for phase, term in enumerate(system.hamiltonian.terms):
+            cells = np.flatnonzero((self.path.node_phases[:-1] == phase) & ~self.path.event_cells)
+            widths = Affine(nodes.matrix[cells + 1] - nodes.matrix[cells], np.diff(nodes.offset)[cells])
+            summands.append(Summand(term, self._points, cells, widths))
+        for jump, cell in zip(system.events, np.flatnonzero(self.path.event_cells), strict=True):
+            summands.append(Summand(jump, self._points, np.array([cell]), one))
+        summands.append(Summand(system.ends.lagrangian, Affine(ends, np.zeros(ends.shape[0])), np.zeros(1, int), one))
         for index in np.unique(self._constraint):
             own = self._constraint == index
             weights = Affine(self._pick(at["mu"][own], -1.0), np.zeros(own.sum()))

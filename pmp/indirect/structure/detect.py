@@ -15,10 +15,11 @@ from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
 
-from ...watch import Failure, Watch
+from ...watch import Failure, Stop, Watch
 from ..arcs import ArcSequence, Junction
 from ..estimate import Estimate
 from ..minimum import COARSE, Minimiser
+from ..phases import empty_phases, phase_at
 from .junctions import control_must_jump, junction_between, sequence_of, with_free_arcs
 
 # Even places at which H is minimised, beside the estimate's own. An arc between two of them is left to the repair.
@@ -37,11 +38,15 @@ NO_MINIMUM = "no control minimises the Hamiltonian along the direct solution"
 
 
 def detect_arcs(system: System, estimate: Estimate, watch: Watch) -> ArcSequence:
-    start, end = estimate.start, estimate.end
-    arc_ends = {edge for arc in estimate.arcs for edge in (arc.start, arc.end)} - {start, end}
+    start, end, edges = estimate.start, estimate.end, estimate.edges
+    empty = empty_phases(system.model, estimate.active_ends)
+    if len(empty) == len(system.model.phases):
+        raise Stop("the problem has no minimum: the cost keeps falling as the duration shrinks; bound the duration")
+    arc_ends = {edge for arc in estimate.arcs for edge in (arc.start, arc.end)} - {*edges}
     contacts = [contact.at for contact in estimate.contacts]
     # At these places the minimum of H may change without warning.
-    known = np.unique([start, end, *arc_ends, *contacts, *system.interval.breaks_before(end)])
+    known = np.array([*arc_ends, *contacts, *system.interval.breaks_between(start, end)])
+    known = np.union1d(edges, known[~np.isin(phase_at(edges, known), empty)])
     grid = np.union1d(estimate.grid, np.linspace(start, end, EVEN_PLACES))
 
     def clearance(place: float) -> float:
@@ -49,6 +54,9 @@ def detect_arcs(system: System, estimate: Estimate, watch: Watch) -> ArcSequence
 
     detector = _Detector(system, estimate, watch)
     for a, b in pairwise(known):
+        if phase_at(edges, a) in empty:
+            detector.begin_phase(a, (a + b) / 2)
+            continue
         low, high = a + clearance(a), b - clearance(b)
         if clearance(a) + clearance(b) >= b - a:
             low = high = (a + b) / 2
@@ -84,7 +92,9 @@ class _Detector:
         """Go over the `times` that follow a known place. A change before the first of them belongs to that place."""
         imposed = self._imposed(times[0])
         at_bound = any(self.system.constraints.is_bound[i] for i in imposed.constraints)
-        if at_bound or (self.segments and imposed != self._imposed(float(just_before(start)))):
+        if start in self.estimate.events:
+            self.begin_phase(start, times[0])
+        elif at_bound or (self.segments and imposed != self._imposed(float(just_before(start)))):
             self._change(imposed, times[0], start, force=True)
         at_start = True
         while len(times) and not at_bound:
@@ -96,6 +106,19 @@ class _Detector:
             else:
                 times = self._past_change(imposed, times[count:], start if at_start and count == 0 else None)
             at_start = False
+
+    def begin_phase(self, start: float, t: float) -> None:
+        """With the law that is best at t."""
+        constraints, imposed, at = self.system.constraints, self._imposed(t), np.array([t])
+        z, u, first = self.estimate.z(at)[0], self.estimate.u(at)[0], ActiveSet()
+        if imposed.phase:
+            if not self.segments:
+                raise Failure(NO_MINIMUM)
+            first = ActiveSet(constraints.in_phase(self.segments[-1].active.constraints, imposed.phase))
+            self.junctions.append(Junction(start, fixed=True, edge=imposed.phase, is_event=True))
+        best = self.minimiser.best(imposed, t, z, first, u) or self.minimiser.best(imposed, t, z, ActiveSet(), u)
+        active, control = best or (imposed, u)
+        self.segments.append(_Segment(active, [t], [control]))
 
     def _past_change(self, imposed: ActiveSet, times: Array, known_place: float | None) -> Array:
         """Change the law, which fails at the first of the times. Returns the times that are still to be seen."""
@@ -112,11 +135,13 @@ class _Detector:
 
     def _imposed(self, t: float) -> ActiveSet:
         """The equations, and what the estimate's own arcs have active at t."""
-        kinks, here = self.system.constraints.kinks, [arc for arc in self.estimate.arcs if arc.start <= t < arc.end]
-        constraints = {index for arc in here for index in arc.active.constraints} | {*self.system.constraints.equations}
+        model, kinks, phase = self.system.model, self.system.constraints.kinks, int(phase_at(self.estimate.edges, t))
+        arcs = self.estimate.arcs if phase not in empty_phases(model, self.estimate.active_ends) else []
+        here = [arc for arc in arcs if arc.start <= t < arc.end]
+        constraints = {i for arc in here for i in arc.active.constraints} | {*self.system.constraints.equations[phase]}
         constraints |= {kinks[index][0] for index in constraints & kinks.keys()}
         singular = {control for arc in here for control in arc.active.singular}
-        return ActiveSet(tuple(sorted(constraints)), tuple(sorted(singular)))
+        return ActiveSet(tuple(sorted(constraints)), tuple(sorted(singular)), phase)
 
     def _latest_law(self) -> Law:
         last = self.segments[-1]
@@ -159,7 +184,7 @@ class _Detector:
                 last.times.append(t)
                 last.controls.append(control)
                 return True
-            point = self.system.points(np.array([at]), z[None], u[None])
+            point = self.system.points(np.array([at]), z[None], u[None], active.phase)
             self.junctions.append(junction_between(self.system, self.scales, last.active, active, point, jumps))
         self.segments.append(_Segment(active, [t], [control]))
         if len(self.segments) > MAX_SEGMENTS:
@@ -180,7 +205,7 @@ class _Detector:
         system, z, last = self.system, self.estimate.z, self.segments[-1]
         if t - last.times[-1] > 3 * RESOLUTION * self.scales.time or self._imposed(t) != self._imposed(last.times[-1]):
             # The two laws were not seen side by side, so their kinds must tell.
-            point = system.points(np.array([at]), z(np.array([at])), last.controls[-1][None])
+            point = system.points(np.array([at]), z(np.array([at])), last.controls[-1][None], active.phase)
             return control_must_jump(system, self.scales, last.active, active, point)
         # A steep law moves far even between these two places, which is no jump.
         places, moved = np.array([last.times[-1], t]), np.zeros(system.columns.m)

@@ -1,6 +1,7 @@
 """What a direct solution says about the exact one: adjoints, contact points, boundary arcs and singular arcs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from symbolic.term import Array
 from ..arcs import ContactPoint
 from ..contact_constraint import blocked_among, is_corner
 from ..estimate import Estimate, EstimatedArc, Measure
+from ..phases import phase_at
 from ..runs import Flags, runs
 from ..start.mesh import interpolated, middles
 from ..start.transcription import Direct
+from .at_events import smooth_continuation
 from .singular import SHORTEST_ARC, singular_arcs
 
 # On a mesh a boundary arc ripples off its constraint. Active nodes belong together while it stays this close.
@@ -26,7 +29,8 @@ UNCERTAIN_CELLS = 2
 
 
 def estimate_from(system: System, direct: Direct) -> Estimate:
-    scales, nodes, centres = direct.scales, direct.path.nodes, middles(direct.path.nodes)
+    scales, path, nodes, centres = direct.scales, direct.path, direct.path.nodes, middles(direct.path.nodes)
+    edges, widths = path.edges, np.diff(nodes)[:, None]
     margins = system.constraints.margins(direct.points) / scales.constraint
     weights = direct.multipliers * scales.constraint / scales.cost
     # At IPOPT's solution the product of margin and multiplier is tiny, so the larger tells which is really zero.
@@ -35,9 +39,9 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
 
     state_constraints = _StateConstraints(system, direct)
     node_margins = direct.mesh_points.by_node(margins, np.minimum)
-    for index, own in _distinct_weights(system, direct.mesh_points.by_node(weights * active), node_margins).items():
-        state_constraints.read(index, own * scales.cost / scales.constraint[index], node_margins[:, index])
-    arcs = state_constraints.arcs + _arcs_along_kinks(system, nodes, active)
+    distinct = _distinct_weights(system, direct.mesh_points.by_node(weights * active), node_margins)
+    state_constraints.read({i: own * scales.point_multiplier(i) for i, own in distinct.items()}, node_margins)
+    arcs = state_constraints.arcs + _arcs_along_kinks(system, path.places, active)
     arcs += singular_arcs(system, direct, active | system.constraints.is_equation, arcs)
 
     measures = state_constraints.measures
@@ -50,13 +54,16 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
         scales=scales,
         grid=np.union1d(nodes, centres),
         z=lambda t: np.hstack([interpolated(nodes, direct.path.y, t), adjoints(t)]),
-        u=lambda t: interpolated(centres, direct.path.u, t),
+        u=lambda t: path.from_cells(path.u, t, phase_at(edges, t)),
         end_multipliers=direct.end_multipliers,
         active_ends=~system.ends.is_inequality | (end_weights > end_margins),
+        events=edges[1:-1],
         arcs=arcs,
         contacts=_contacts_of_mixed_constraints(system, direct, active) + state_constraints.contacts,
         measures=measures,
-        uncertainty=lambda t: UNCERTAIN_CELLS * float(np.interp(t, centres, np.diff(nodes))),
+        uncertainty=lambda t: (
+            UNCERTAIN_CELLS * path.from_cells(widths, np.array([t]), phase_at(edges, np.array([t]))).item()
+        ),
     )
 
 
@@ -71,23 +78,51 @@ class _StateConstraints:
         # Each jump of the adjoints: the node at which the mesh has it, the place where it belongs, and its size.
         self._jumps = [(np.zeros(0), np.zeros(0), np.zeros((0, system.columns.n)))]
 
-    def read(self, index: int, masses: Array, margins: Array) -> None:
-        """One constraint, from its multipliers and scaled margins, each of shape (nodes,)."""
+    def read(self, masses: dict[int, Array], margins: Array) -> None:
+        """From the multipliers of the active constraints, each of shape (nodes,), and all the scaled margins."""
+        constraints, phases = self._system.constraints, self._direct.path.node_phases
+        found = {
+            i: _active_runs(masses[i], margins[:, i], np.flatnonzero(phases == constraints.phase[i])) for i in masses
+        }
+        for index, own in found.items():
+            same = [run for i in found if constraints.origin[i] == constraints.origin[index] for run in found[i]]
+            self._read_one(index, masses[index], [(*run, _is_arc(run, same)) for run in own])
+        self._join_across_events()
+
+    def _join_across_events(self) -> None:
+        """A contact point beside an event may have left a part of its multiplier on the event's other side."""
+        system, direct, edges = self._system, self._direct, self._direct.path.edges
+        points = direct.points[direct.mesh_points.phase_ends.ravel()[1:-1]].reshape(-1, 2, system.columns.size)
+        for pinned in [contact for contact in self.contacts if contact.fixed and contact.at in edges[1:-1]]:
+            phase = system.constraints.phase[pinned.constraint]
+            other_phase = phase + (1 if pinned.at == edges[phase + 1] else -1)
+            index = smooth_continuation(system, direct.scales, pinned.constraint, other_phase, points.__getitem__)
+            nodes = np.abs(direct.path.nodes[direct.path.node_phases == other_phase] - pinned.at)
+            for k, free in enumerate(self.contacts):
+                if free.constraint == index and not free.fixed and abs(free.at - pinned.at) <= np.sort(nodes)[1]:
+                    total = free.multiplier + pinned.multiplier
+                    at = (free.multiplier * free.at + pinned.multiplier * pinned.at) / total
+                    self.contacts[k] = replace(free, at=at, multiplier=total)
+                    self.contacts.remove(pinned)
+                    break
+
+    def _read_one(self, index: int, masses: Array, stretches: list[tuple[int, int, bool]]) -> None:
         system, direct, nodes = self._system, self._direct, self._direct.path.nodes
-        at_nodes, places = direct.points[direct.mesh_points.nodes], nodes.copy()
-        for first, last in _active_runs(masses, margins):
+        at_nodes, places = direct.points[direct.mesh_points.nodes], direct.path.places.copy()
+        phase_ends = direct.mesh_points.phase_ends[system.constraints.phase[index]] - direct.mesh_points.nodes.start
+        for first, last, is_arc in stretches:
             if system.constraints.is_static[index]:
-                places[:] = nodes[0]
-                self.contacts.append(ContactPoint(nodes[0], index, masses.sum(), fixed=True))
+                places[:] = nodes[phase_ends[0]]
+                self.contacts.append(ContactPoint(places[0], index, masses.sum(), fixed=True))
                 break
-            if last - first + 1 >= SHORTEST_ARC:
-                self.arcs.append(EstimatedArc(nodes[first], nodes[last], ActiveSet((index,))))
+            if is_arc:
+                self.arcs.append(EstimatedArc(places[first], places[last], ActiveSet((index,))))
                 continue
             own = slice(first, last + 1)
             fixed = [k for k in (first, last) if is_corner(system, direct.scales, index, at_nodes[[k]])]
-            if first == last and first in (0, len(nodes) - 1):
+            if first == last and first in phase_ends:
                 fixed.append(first)
-            places[own] = nodes[fixed[0]] if fixed else np.average(nodes[own], weights=masses[own])
+            places[own] = places[fixed[0]] if fixed else np.average(nodes[own], weights=masses[own])
             self.contacts.append(ContactPoint(places[first], index, masses[own].sum(), fixed=bool(fixed)))
 
         active = masses > 0
@@ -99,31 +134,43 @@ class _StateConstraints:
     def adjoints(self) -> Callable[[Array], Array]:
         """They are interpolated with their jumps taken out, and those are put back where they belong."""
         on_mesh, places, jumps = map(np.concatenate, zip(*self._jumps, strict=True))
-        centres = middles(self._direct.path.nodes)
-        smooth = self._direct.adjoints - (centres[:, None] > on_mesh) @ jumps
-        return lambda t: interpolated(centres, smooth, t, extrapolate=True) + (t[:, None] >= places) @ jumps
+        path, edges = self._direct.path, self._direct.path.edges
+        smooth = self._direct.adjoints - (middles(path.nodes)[:, None] > on_mesh) @ jumps
+        return lambda t: (
+            path.from_cells(smooth, t, phase_at(edges, t), extrapolate=True) + (t[:, None] >= places) @ jumps
+        )
 
 
 def _distinct_weights(system: System, weights: Array, margins: Array) -> dict[int, Array]:
     """The scaled multipliers of each active state constraint. One that is a multiple of another passes them to it."""
     found: dict[int, Array] = {}
     for index in system.constraints.pure(np.flatnonzero(weights.any(axis=0)).tolist()):
-        equal = (other for other in found if np.abs(margins[:, other] - margins[:, index]).max() < ROUNDING / 1000)
+        nodes = np.isfinite(margins[:, index])
+        equal = (
+            other for other in found if np.abs(margins[nodes, other] - margins[nodes, index]).max() < ROUNDING / 1000
+        )
         same = next(equal, index)
         found[same] = found.get(same, 0.0) + weights[:, index]
     return found
 
 
-def _active_runs(masses: Array, margins: Array) -> list[tuple[int, int]]:
-    """The first and the last node of each stretch on which a constraint is active."""
-    found, final = [], len(masses) - 1
+def _active_runs(masses: Array, margins: Array, nodes: np.ndarray) -> list[tuple[int, int]]:
+    """The first and the last node of each stretch on which a constraint is active. Its phase has these `nodes`."""
+    found = []
     for first, last in runs((margins < RIPPLE) | (masses > 0)):
         if len(active := first + np.flatnonzero(masses[first : last + 1])):
             # At an end where the end conditions put the state on the boundary, the constraint has no multiplier.
-            from_start = first == 0 and abs(margins[0]) < ROUNDING
-            to_end = last == final and abs(margins[final]) < ROUNDING
-            found.append((0 if from_start else active[0], final if to_end else active[-1]))
+            from_start = first == nodes[0] and abs(margins[first]) < ROUNDING
+            to_end = last == nodes[-1] and abs(margins[last]) < ROUNDING
+            found.append((first if from_start else active[0], last if to_end else active[-1]))
     return found
+
+
+def _is_arc(run: tuple[int, int], all_runs: list[tuple[int, int]]) -> bool:
+    """A run of nodes counts together with those that continue it beyond an event."""
+    first, last = run
+    cells = sum(b - a for a, b in all_runs if (a, b) == run or b + 1 == first or a - 1 == last)
+    return first < last and cells + 1 >= SHORTEST_ARC
 
 
 def _arcs_along_kinks(system: System, nodes: Array, active: Flags) -> list[EstimatedArc]:
@@ -140,6 +187,7 @@ def _contacts_of_mixed_constraints(system: System, direct: Direct, active: Flags
     """Where active constraints block one another. Neighbouring points show one contact, at the largest multiplier."""
     mesh_points, places = direct.mesh_points, direct.points[:, system.columns.t]
     order = np.argsort(places[: mesh_points.with_control], kind="stable")
+    order = order[~np.isin(order, np.flatnonzero(direct.path.event_cells))]
     blocked = {
         k: found
         for k in order
@@ -152,6 +200,7 @@ def _contacts_of_mixed_constraints(system: System, direct: Direct, active: Flags
             neighbours = order[first : last + 1]
             masses = direct.multipliers[neighbours, constraint]
             k = neighbours[masses.argmax()]
-            at_end = places[k] in direct.path.nodes[[0, -1]]
-            contacts.append(ContactPoint(places[k], constraint, masses.sum(), blocked[k].blocking, fixed=at_end))
+            on_edge = bool(mesh_points.on_edge[k])
+            at = direct.path.places[mesh_points.left[k]] if on_edge else places[k]
+            contacts.append(ContactPoint(at, constraint, masses.sum(), blocked[k].blocking, fixed=on_edge))
     return contacts

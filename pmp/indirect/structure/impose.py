@@ -3,21 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from sympy import Symbol
 
 from symbolic.active_set import ActiveSet
-from symbolic.errors import ProblemError
+from symbolic.errors import ProblemError, suggestion
+from symbolic.interval import just_before
 from symbolic.law import Law
 from symbolic.model import Model
 from symbolic.system import System
 from symbolic.term import Array
 
 from ...results.records import Structure
-from ..arcs import ArcSequence, ContactPoint
+from ..arcs import ArcSequence, ContactPoint, Junction
 from ..contact_constraint import blocked_among
 from ..estimate import Estimate
 from ..minimum import COARSE, Minimiser
+from ..phases import phase_at
 from .junctions import control_must_jump, junction_between, sequence_of
 
 # Places on each arc: enough to keep Newton's method on the right branch of the control.
@@ -32,8 +36,15 @@ def check_structure(model: Model, structure: Structure) -> None:
         raise ProblemError("structure.arcs: give a list of names for each arc, such as [[], ['wall'], []]")
     if len(junctions) != len(arcs) - 1:
         raise ProblemError(f"structure.junctions: there are {len(junctions)}; {len(arcs)} arcs need {len(arcs) - 1}")
-    start, end = model.value(model.start), np.inf if model.free_end else model.value(model.end)
-    if not (np.diff([start, *junctions, end]) > 0).all():
+    start = -np.inf if 0 in model.free_edges else model.value(model.start)
+    end = np.inf if model.free_end else model.value(model.end)
+    events = [event.place.name for event in model.events]
+    for place in (*junctions, *(at for _, at in structure.contacts)):
+        if _is_name(place) and str(place) not in events:
+            raise ProblemError(
+                f"structure: there is no event {place}; give a number, or {suggestion(str(place), events)}"
+            )
+    if not (np.diff([start, *(at for at in junctions if not _is_name(at)), end]) > 0).all():
         raise ProblemError(f"structure.junctions: they must increase, and lie between {start:g} and {end:g}")
     for i, arc in enumerate(arcs):
         key = f"structure.arcs.{i}"
@@ -45,29 +56,45 @@ def check_structure(model: Model, structure: Structure) -> None:
     for i, (name, at) in enumerate(structure.contacts):
         key = f"structure.contacts.{i}"
         model.branches(name, key)
-        if not start <= at <= end:
+        if not _is_name(at) and not start <= float(at) <= end:
             raise ProblemError(f"{key}: {at:g} is outside the interval; give a place from {start:g} to {end:g}")
 
 
 def imposed_arcs(system: System, structure: Structure, estimate: Estimate) -> tuple[ArcSequence, Estimate]:
     """The arcs, and the estimate with the imposed contact points in place of its own."""
-    scales, edges = estimate.scales, np.array([estimate.start, *structure.junctions, estimate.end])
-    if edges[-2] >= estimate.end:
+    scales, given = estimate.scales, np.array([_place(system, estimate, at) for at in structure.junctions])
+    if len(given) and given[-1] >= estimate.end:
         raise ProblemError(
-            f"structure.junctions: {edges[-2]:g} is after the final time, about {estimate.end:.4g}; "
+            f"structure.junctions: {given[-1]:g} is after the final time, about {estimate.end:.4g}; "
             "give an earlier place"
         )
-    laws = []
-    for names, (start, end) in zip(structure.arcs, pairwise(edges), strict=True):
-        t = np.linspace(start, end, SAMPLES)
-        laws.append(Law(system, _active_set(system, estimate, names, t), scales.control, t, estimate.u(t)))
-    junctions = []
+    if not (np.diff([estimate.start, *given]) > 0).all():
+        places = ", ".join(f"{at:.4g}" for at in (estimate.start, *given))
+        raise ProblemError(f"structure.junctions: after the start they must increase, but are at about {places}")
+    edges, laws, junctions = np.union1d(given, estimate.edges), [], []
+    for start, end in pairwise(edges):
+        t, arc = np.linspace(start, just_before(end), SAMPLES), int(np.searchsorted(given, start, "right"))
+        active = _active_set(system, estimate, structure.arcs[arc], t, f"structure.arcs.{arc}")
+        laws.append(Law(system, active, scales.control, t, estimate.u(t)))
     for at, (before, after) in zip(edges[1:-1], pairwise(law.active for law in laws), strict=True):
+        if before.phase != after.phase:
+            junctions.append(Junction(at, fixed=True, edge=after.phase, is_event=True))
+            continue
         point = estimate.points(system, np.array([at]))
         jumps = control_must_jump(system, scales, before, after, point)
         junctions.append(junction_between(system, scales, before, after, point, jumps))
-    estimate = replace(estimate, contacts=[_contact(system, estimate, name, at) for name, at in structure.contacts])
+    contacts = [_contact(system, estimate, name, _place(system, estimate, at)) for name, at in structure.contacts]
+    estimate = replace(estimate, contacts=contacts)
     return sequence_of(system, laws, junctions, estimate), estimate
+
+
+def _is_name(place: Any) -> bool:
+    return isinstance(place, str | Symbol)
+
+
+def _place(system: System, estimate: Estimate, given: Any) -> float:
+    events = [event.place.name for event in system.model.events]
+    return estimate.events[events.index(str(given))] if _is_name(given) else float(given)
 
 
 def _constraint_names(model: Model, arc: Sequence[object]) -> list[str]:
@@ -76,30 +103,32 @@ def _constraint_names(model: Model, arc: Sequence[object]) -> list[str]:
     return [name for name in map(str, arc) if name in model.constraint_names or name not in controls]
 
 
-def _tightest_branch(system: System, name: str, v: Array) -> int:
-    branches = system.model.branches(name, "")
+def _tightest_branch(system: System, name: str, v: Array, key: str) -> int:
+    branches = system.model.branches(name, key, int(v[0, system.columns.phase]))
     return branches[int(system.constraints.margins(v)[:, branches].mean(axis=0).argmin())]
 
 
-def _active_set(system: System, estimate: Estimate, arc: Sequence[object], t: Array) -> ActiveSet:
-    model, v = system.model, estimate.points(system, t)
+def _active_set(system: System, estimate: Estimate, arc: Sequence[object], t: Array, key: str) -> ActiveSet:
+    model, v, phase = system.model, estimate.points(system, t), int(phase_at(estimate.edges, t[0]))
     names = _constraint_names(model, arc)
-    constraints = {_tightest_branch(system, name, v) for name in names} | {*system.constraints.equations}
+    constraints = {_tightest_branch(system, name, v, key) for name in names} | {*system.constraints.equations[phase]}
     singular = tuple(i for i, u in enumerate(model.controls) if u.name in map(str, arc) and u.name not in names)
     margins = np.median(system.constraints.margins(v), axis=0) / estimate.scales.constraint
-    constraints |= _branches_of_cost(system, margins, free_controls=system.columns.m - len(constraints) - len(singular))
-    return ActiveSet(tuple(sorted(constraints)), singular)
+    constraints |= _branches_of_cost(
+        system, margins, phase, free_controls=system.columns.m - len(constraints) - len(singular)
+    )
+    return ActiveSet(tuple(sorted(constraints)), singular, phase)
 
 
-def _branches_of_cost(system: System, margins: Array, free_controls: int) -> set[int]:
+def _branches_of_cost(system: System, margins: Array, phase: int, free_controls: int) -> set[int]:
     """The internal constraints of each abs, min or max in the cost that are active; two of them along a kink."""
     model, active = system.model, set()
-    epigraphs = [symbol for symbol in model.auxiliary if symbol in model.controls]
+    epigraphs = [
+        symbol for symbol in model.auxiliary if symbol in model.controls and symbol not in model.phases[phase].resting
+    ]
     spare = free_controls - len(epigraphs)
     for control in epigraphs:
-        own = [
-            i for i, constraint in enumerate(model.constraints) if constraint.internal and constraint.form.has(control)
-        ]
+        own = [i for i, c in enumerate(model.constraints) if c.internal and c.phase == phase and c.form.has(control)]
         tightest = sorted(own, key=lambda i: margins[i])
         if spare > 0 and margins[tightest[1]] < ON_KINK:
             pair, spare = (min(tightest[:2]), max(tightest[:2])), spare - 1
@@ -113,8 +142,10 @@ def _branches_of_cost(system: System, margins: Array, free_controls: int) -> set
 def _contact(system: System, estimate: Estimate, name: str, place: float) -> ContactPoint:
     """With the multiplier of the estimate's nearest contact point of that constraint."""
     constraints, at = system.constraints, min(place, estimate.end)
-    point = estimate.points(system, np.array([at]))
-    index = _tightest_branch(system, name, point)
+    # On an event it is on the side where the constraint is tighter.
+    sides = estimate.points(system, np.array([at, just_before(at)] if at in estimate.events else [at]))
+    point = sides[[constraints.margins(sides)[:, system.model.branches(name, "")].min(axis=1).argmin()]]
+    index = _tightest_branch(system, name, point, "structure.contacts")
     known = [contact for contact in estimate.contacts if contact.constraint == index]
     contact = min(known, key=lambda contact: abs(contact.at - place), default=ContactPoint(place, index))
     if constraints.is_mixed[index] and not contact.blocking:
@@ -126,7 +157,7 @@ def _contact(system: System, estimate: Estimate, name: str, place: float) -> Con
                 "give it an arc"
             )
         contact = replace(contact, blocking=blocked.blocking)
-    return replace(contact, at=at, fixed=at in (estimate.start, estimate.end))
+    return replace(contact, at=at, fixed=at in estimate.edges)
 
 
 def objection(system: System, arcs: ArcSequence, estimate: Estimate) -> str:

@@ -13,7 +13,9 @@ from ...watch import Failure
 from ..arcs import ArcSequence, Junction
 from ..contact_constraint import is_corner
 from ..estimate import Estimate
+from ..phases import empty_phases, place_owners
 from ..scales import Scales
+from .at_events import without_repeated_contacts
 
 # An arc that was too short to be seen starts with this share of the interval, but at most that of a neighbour.
 SHORT_ARC, OF_NEIGHBOUR = 1e-3, 0.3
@@ -31,7 +33,7 @@ def with_free_arcs(
         gone, new = (before - after).constraints, (after - before).constraints
         is_entry, is_exit = bool(constraints.pure(new)), bool(constraints.pure(gone))
         internal = any(system.model.constraints[i].internal for i in gone + new)
-        may_jump = junction.control_jumps or junction.at in system.interval.breaks
+        may_jump = junction.control_jumps or junction.is_event or junction.at in system.interval.breaks
         if gone and new and is_entry != is_exit and not (internal or may_jump):
             neighbour = np.diff(edges[k : k + 3]).min()
             length = min(max(estimate.uncertainty(junction.at) / 2, SHORT_ARC * scales.time), OF_NEIGHBOUR * neighbour)
@@ -46,13 +48,23 @@ def with_free_arcs(
 
 def sequence_of(system: System, laws: list[Law], junctions: list[Junction], estimate: Estimate) -> ArcSequence:
     """Put the estimate's contact points among the junctions, and mark where boundary and singular arcs begin."""
+    edges, empty = estimate.edges, empty_phases(system.model, estimate.active_ends)
+    contacts = [
+        replace(contact, at=edges[phase], fixed=True)
+        if (phase := system.constraints.phase[contact.constraint]) in empty
+        else contact
+        for contact in estimate.contacts
+    ]
     laws, junctions = list(laws), list(junctions)
-    for contact in estimate.contacts:
-        k = sum(junction.at < contact.at for junction in junctions)
-        if k < len(junctions) and junctions[k].at == contact.at and not junctions[k].contact:
-            junctions[k] = replace(junctions[k], contact=contact, fixed=contact.fixed)
+    for contact in without_repeated_contacts(system, replace(estimate, contacts=contacts), laws):
+        phase = int(system.constraints.phase[contact.constraint])
+        own = [k for k, law in enumerate(laws) if law.active.phase == phase]
+        k = own[0] + sum(junctions[j].at < contact.at for j in own[:-1])
+        edge = next((edge for edge in (phase, phase + 1) if contact.fixed and contact.at == edges[edge]), None)
+        if k < own[-1] and junctions[k].at == contact.at and not junctions[k].contact:
+            junctions[k] = replace(junctions[k], contact=contact, fixed=contact.fixed, edge=edge)
         else:
-            junctions.insert(k, Junction(contact.at, contact.fixed, contact=contact))
+            junctions.insert(k, Junction(contact.at, contact.fixed, contact=contact, edge=edge))
             laws.insert(k, laws[k])
 
     def entering(before: ActiveSet, after: ActiveSet) -> ActiveSet:
@@ -63,8 +75,10 @@ def sequence_of(system: System, laws: list[Law], junctions: list[Junction], esti
         junctions[k] = replace(junction, entering=entering(laws[k].active, laws[k + 1].active))
     if from_start := entering(ActiveSet(), laws[0].active):
         laws.insert(0, laws[0])
-        junctions.insert(0, Junction(estimate.start, fixed=True, entering=from_start))
-    arcs = ArcSequence(estimate.start, estimate.end, laws, junctions, estimate.active_ends)
+        junctions.insert(0, Junction(estimate.start, fixed=True, entering=from_start, edge=0))
+    edges = edges[place_owners(system.model, estimate.active_ends)]
+    junctions = [own if own.edge is None else replace(own, at=edges[own.edge]) for own in junctions]
+    arcs = ArcSequence(edges[0], edges[-1], laws, junctions, estimate.active_ends)
     if not (np.diff(arcs.edges) >= 0).all():
         raise Failure("a junction has left the interval, or passed another")
     return arcs

@@ -29,7 +29,7 @@ def needs_ratio_test(system: System, arcs: ArcSequence) -> bool:
     n, m, is_mixed = system.columns.n, system.columns.m, system.constraints.is_mixed
     return (
         bool(arcs.contacts)
-        and not system.model.free_end
+        and not system.model.free_edges
         and arcs.active_ends.sum() == n
         and all(is_mixed[list(law.active.constraints)].sum() == m for law in arcs.laws)
         and all(junction.fixed or not junction.control_jumps for junction in arcs.junctions)

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from symbolic.active_set import ActiveSet
+from symbolic.interval import just_before
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -27,14 +28,25 @@ def singular_arcs(system: System, direct: Direct, active: Flags, known: list[Est
 
     `active` flags the constraints at each of the mesh's points, and `known` are the boundary arcs.
     """
-    nodes, cells = direct.path.nodes, direct.mesh_points.cells
-    points, mixed = direct.points[:cells], active[:cells] & system.constraints.is_mixed
+    path, arcs = direct.path, []
+    for phase in range(len(system.model.phases)):
+        cells = np.flatnonzero((path.node_phases[:-1] == phase) & ~path.event_cells)
+        nodes, mixed = path.places[path.node_phases == phase], active[cells] & system.constraints.is_mixed
+        own = [arc for arc in known if system.constraints.phase[arc.active.constraints[0]] == phase]
+        arcs += _in_phase(system, nodes, direct.points[cells], mixed & (system.constraints.phase == phase), own)
+    return arcs
+
+
+def _in_phase(
+    system: System, nodes: Array, points: Array, mixed: Flags, known: list[EstimatedArc]
+) -> list[EstimatedArc]:
+    """`points` are those of the cells, and `mixed` flags the mixed constraints that are active at them."""
     if (mixed.sum(axis=1) >= system.columns.m).all() or not (linear := system.hamiltonian.linear_controls(points)):
         return []
-    fixed = _fixed_directions(system, direct, mixed, known, linear)
+    fixed, phase = _fixed_directions(system, nodes, points, mixed, known, linear), int(points[0, system.columns.phase])
     arcs, widths = [], np.r_[0, np.diff(nodes), 0]
     for axis, control in zip(np.eye(len(linear)), linear, strict=True):
-        before, fixed = fixed, np.concatenate([fixed, np.tile(axis, (cells, 1, 1))], axis=1)
+        before, fixed = fixed, np.concatenate([fixed, np.tile(axis, (len(points), 1, 1))], axis=1)
         free = np.linalg.matrix_rank(fixed) > np.linalg.matrix_rank(before)
         # A singular control rings on a mesh, and may hit its bounds for a cell.
         bridged = free | np.r_[False, free[:-2] & free[2:], False]
@@ -42,26 +54,24 @@ def singular_arcs(system: System, direct: Direct, active: Flags, known: list[Est
             if last - first + 1 >= SHORTEST_ARC:
                 start = _joined(nodes[first], known, widths[first])
                 end = _joined(nodes[last + 1], known, widths[last + 2])
-                arcs.append(EstimatedArc(start, end, ActiveSet(singular=(control,))))
+                arcs.append(EstimatedArc(start, end, ActiveSet(singular=(control,), phase=phase)))
     return arcs
 
 
 def _fixed_directions(
-    system: System, direct: Direct, mixed: Flags, known: list[EstimatedArc], linear: list[int]
+    system: System, nodes: Array, points: Array, mixed: Flags, known: list[EstimatedArc], linear: list[int]
 ) -> Array:
     """In each cell, the directions of the linear controls that a constraint's slope or curvature fixes.
 
     The shape is (cells, directions, len(linear)); the directions that a cell does not have are zero.
     """
-    nodes, cells = direct.path.nodes, direct.mesh_points.cells
-    points = direct.points[:cells]
     in_force = [(mixed[:, i], system.constraints[i]) for i in np.flatnonzero(mixed.any(axis=0)).tolist()]
     for arc in known:
         # Beside a boundary arc the control needs a cell or so to settle.
         near = (nodes[1:] >= arc.start) & (nodes[:-1] <= arc.end)
         in_force.append((near, system.constraints.time_derivatives(arc.active.constraints[0])[-1]))
 
-    directions: list[np.ndarray] = [np.zeros((cells, 1, len(linear)))]
+    directions: list[np.ndarray] = [np.zeros((len(points), 1, len(linear)))]
     for where, term in in_force:
         slope = term.gradient(points)[:, system.columns.u][:, linear]
         slope = np.nan_to_num(slope / np.abs(slope).max(axis=1, keepdims=True))
@@ -77,22 +87,31 @@ def _joined(t: float, arcs: list[EstimatedArc], cell: float) -> float:
 
 
 def with_bounds_at_ends(system: System, estimate: Estimate) -> Iterator[Estimate]:
-    """Variants in which a singular arc stops short of an end, to leave room for an arc at a bound."""
-    for arc in (arc for arc in estimate.arcs if arc.active.singular):
-        bounds = [i for i, bound in system.constraints.bounds.items() if bound.control in arc.active.singular]
-        at_start, at_end = (
-            [None, *bounds] if t in (estimate.start, estimate.end) else [None] for t in (arc.start, arc.end)
-        )
-        for before, after in product(at_start, at_end):
-            arcs, start, end = [other for other in estimate.arcs if other is not arc], arc.start, arc.end
-            if before is not None:
-                start = estimate.grid[1]
-                arcs.append(EstimatedArc(arc.start, start, ActiveSet((before,))))
-            if after is not None:
-                end = estimate.grid[-2]
-                arcs.append(EstimatedArc(end, arc.end, ActiveSet((after,))))
-            if before is not None or after is not None:
-                yield replace(estimate, arcs=[*arcs, replace(arc, start=start, end=end)])
+    """Variants in which singular arcs stop short of an end or an event, to leave room for arcs at a bound.
+
+    The two ends of one arc are varied together, and so are the two sides of one event.
+    """
+    singular, edges = [arc for arc in estimate.arcs if arc.active.singular], estimate.edges
+    on_edges = [(arc, side) for arc in singular for side in (0, 1) if (arc.start, arc.end)[side] in edges]
+    groups = [[(arc, side) for arc, side in on_edges if arc is own] for own in singular]
+    groups += [[(arc, side) for arc, side in on_edges if (arc.start, arc.end)[side] == at] for at in estimate.events]
+    for group in dict.fromkeys(map(tuple, groups)):
+        for bounds in product(*([None, *bounds_of(system, arc.active)] for arc, _ in group)):
+            shortened, added = {arc: arc for arc in estimate.arcs}, []
+            for (arc, side), index in zip(group, bounds, strict=True):
+                inner = estimate.grid[(arc.start < estimate.grid) & (estimate.grid < just_before(arc.end))]
+                if index is not None and len(inner) > 1:
+                    start, end = (inner[-1], arc.end) if side else (arc.start, inner[0])
+                    added.append(EstimatedArc(start, end, ActiveSet((index,))))
+                    shortened[arc] = replace(shortened[arc], end=start) if side else replace(shortened[arc], start=end)
+            if added:
+                yield replace(estimate, arcs=[*shortened.values(), *added])
+
+
+def bounds_of(system: System, active: ActiveSet) -> list[int]:
+    """The constant bounds on the singular controls of an arc."""
+    bounds, phases = system.constraints.bounds, system.constraints.phase
+    return [i for i, bound in bounds.items() if bound.control in active.singular and phases[i] == active.phase]
 
 
 def saturated(arc: EstimatedArc, t: Array, margins: Array, bounds: list[int]) -> list[EstimatedArc]:

@@ -1,17 +1,17 @@
 """The accessory problem: the second variation (15) of docs/method.md, on the variations that keep what is active.
 
-A junction that moves by ξ has the total variation dy = δy + f ξ, which is the same on both its sides. Everything is
-scaled: time, states, controls and cost.
+A junction that moves by ξ has the total variation dy = δy + f ξ, which is the same on both its sides but for the
+jump at an event. Everything is scaled: time, states, controls and cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
-from symbolic.term import Array
+from symbolic.term import Array, Term
 
 from ..contact_constraint import contact_constraint
 from ..extremal import Extremal, Values
@@ -45,20 +45,23 @@ class AccessoryProblem:
             self.held[sample.segment] = [i for i, mu in zip(active, largest, strict=True) if mu > ZERO_MULTIPLIER]
         self.held_ends = ~self.system.ends.is_inequality | (extremal.scaled_end_multipliers > ZERO_MULTIPLIER)
         self._junctions: dict[int, Stage] = {}
-        self._meshes = {sample.segment: first_mesh(extremal, sample) for sample in samples_of(extremal)}
-        self._crossings = {sample.segment: crossings(extremal, sample) for sample in samples_of(extremal)}
+        samples = [sample for sample in samples_of(extremal) if sample.segment in extremal.segments]
+        self._meshes = {sample.segment: first_mesh(extremal, sample) for sample in samples}
+        self._crossings = {sample.segment: crossings(extremal, sample) for sample in samples}
 
     def stages(self, halvings: int, cut: float | None = None) -> Iterator[Stage]:
         """On the mesh that is halved so often, or for −1 has its cells joined in pairs.
 
         With a `cut`, the interval ends there, under the same end conditions.
         """
-        extremal, last = self.extremal, self.extremal.segments[-1]
+        extremal, last, free = self.extremal, len(self.extremal.arcs.junctions), self.system.model.free_edges
         if cut is not None:
             last = int(extremal.segment_at(np.array([cut]), "left")[0])
         end = extremal.edges[-1] if cut is None else cut
         first_stage, last_stage = (replace(stage, norm=self._unit * stage.norm) for stage in self._ends)
         yield first_stage
+        if 0 in free:
+            yield self._departure(free[0])
         for segment in range(last + 1):
             if segment in extremal.segments:
                 yield from self._segment(segment, end, halvings)
@@ -67,7 +70,7 @@ class AccessoryProblem:
         if self.system.model.free_end:
             yield self._arrival(last, end)
         if cut is None:
-            yield from (self._at_end(k) for k in range(last, len(extremal.limits)))
+            yield self._at_end(last)
         yield last_stage
 
     def _segment(self, segment: int, cut: float, halvings: int) -> Iterator[Stage]:
@@ -89,7 +92,7 @@ class AccessoryProblem:
         The cost's size alone would hide them where most of the cost is a constant, or comes from higher powers.
         """
         extremal = self.extremal
-        inner = [self._junction(k) for k in range(extremal.segments[-1])]
+        inner = [self._junction(k) for k in range(len(extremal.arcs.junctions))]
         size = sum(np.abs(stage.form).max() for stage in (*self._ends, *inner))
         size += sum(mean_curvature(extremal, segment, self.held[segment]) for segment in extremal.segments)
         return size if LEAST_UNIT < size < 1 else 1.0
@@ -126,7 +129,8 @@ class AccessoryProblem:
 
     def _junction(self, k: int) -> Stage:
         if k not in self._junctions:
-            self._junctions[k] = self._inner_junction(k)
+            on_edge = self.extremal.arcs.junctions[k].edge is not None
+            self._junctions[k] = self._junction_on_edge(k) if on_edge else self._inner_junction(k)
         return self._junctions[k]
 
     def _inner_junction(self, k: int) -> Stage:
@@ -148,37 +152,81 @@ class AccessoryProblem:
         total = to_total @ inputs
         after = total[:n] - np.outer(rates_after, total[n])
 
-        constraints = [self._constraint_rows(k, {*self.held[k], *self.held[k + 1]}) @ total]
-        for index in pure(set(self.held[k + 1]) - set(self.held[k])):
-            for term in self.system.constraints.time_derivatives(index)[:-1]:
-                tangency = term.gradient(limits.right.v)[:, self.system.columns.y] * self.scales.state
-                constraints.append(_unit_rows(tangency) @ after)
+        constraints = [
+            self._constraint_rows(k, {*self.held[k], *self.held[k + 1]}) @ total,
+            self._tangencies(k) @ after,
+        ]
         no_norm = np.zeros((inputs.shape[1],) * 2)
         return Stage(n, inputs.T @ form @ inputs, no_norm, after, np.vstack(constraints))
+
+    def _junction_on_edge(self, k: int) -> Stage:
+        """It moves with its edge. At an event the states jump, and the constraints beyond it have the new ones."""
+        n, extremal, limits = self.n, self.extremal, self.extremal.limits[k]
+        rates_before, form_before = self._side(k, limits.left)
+        rates_after, form_after = self._side(k + 1, limits.right)
+        # From δy to (dy, ξ) on each side.
+        left = self._with_place(extremal.place_state(k))
+        left[:n] += np.outer(rates_before, left[n])
+        right, form_before = left.copy(), form_before + self._constraints_hessian(k)
+        if extremal.arcs.junctions[k].is_event:
+            event, sizes = (
+                self.system.events[extremal.arcs.laws[k].active.phase],
+                np.r_[self.scales.state, self.scales.time],
+            )
+            right[:n] = event.jacobian(limits.point) * sizes / sizes[:n, None] @ left
+            form_before += self._hessian(partial(self._term_gradients, event, limits.point)) / self.scales.cost
+        form = left.T @ form_before @ left + right.T @ (self._constraints_hessian(k, beyond=True) - form_after) @ right
+        after, on_arcs = right[:n] - np.outer(rates_after, right[n]), {*self.held[k], *self.held[k + 1]}
+        constraints = [
+            self._constraint_rows(k, on_arcs) @ left,
+            self._constraint_rows(k, on_arcs, beyond=True) @ right,
+            self._tangencies(k) @ after,
+        ]
+        return Stage(n, form, np.zeros((n, n)), after, np.vstack(constraints))
+
+    def _tangencies(self, k: int) -> Array:
+        """The gradients by δy of what must vanish where boundary arcs begin at junction k."""
+        system, point = self.system, self.extremal.limits[k].right.v
+        entering = system.constraints.pure(set(self.held[k + 1]) - set(self.held[k]))
+        terms = [term for index in entering for term in system.constraints.time_derivatives(index)[:-1]]
+        rows = np.array([term.gradient(point)[0, system.columns.y] for term in terms]).reshape(-1, self.n)
+        return _unit_rows(rows * self.scales.state)
+
+    def _departure(self, place: int) -> Stage:
+        """From dy to δy at a free start."""
+        rates, form = self._side(0, self.extremal.values(0, self.extremal.edges[:1]))
+        total = self._with_place(place)
+        after = total[: self.n] - np.outer(rates, total[self.n])
+        return Stage(self.n, -total.T @ form @ total, np.zeros((self.n, self.n)), after)
 
     def _arrival(self, segment: int, end: float) -> Stage:
         """From δy to dy at a free final time, which is the last state."""
         rates, form = self._side(segment, self.extremal.values(segment, np.array([end])))
-        total = self._with_final_time()
+        total = self._with_place(self.n - 1)
         total[: self.n] += np.outer(rates, total[self.n])
         return Stage(self.n, total.T @ form @ total, np.zeros((self.n, self.n)), total[: self.n])
 
     def _at_end(self, k: int) -> Stage:
         """The constraints with point multipliers at the end, where the state is already dy."""
-        total, on_arc = self._with_final_time(), set(self.held[self.extremal.segments[-1]])
+        total, on_arc = (
+            self._with_place(self.n - 1 if self.system.model.free_end else None),
+            set(self.held[self.extremal.segments[-1]]),
+        )
         form, constraints = total.T @ self._constraints_hessian(k) @ total, self._constraint_rows(k, on_arc) @ total
         return Stage(self.n, form, np.zeros_like(form), np.eye(self.n), constraints)
 
-    def _with_final_time(self) -> Array:
-        """From the state's variation to that with ξ after it, shape (n + 1, n)."""
+    def _with_place(self, place: int | None) -> Array:
+        """From a variation to that with ξ after it, shape (n + 1, n). The place is that state, or else is fixed."""
         both = np.eye(self.n + 1, self.n)
-        if self.system.model.free_end:
-            both[-1, -1] = self.scales.state[-1] / self.scales.time
+        if place is not None:
+            both[-1, place] = self.scales.state[place] / self.scales.time
         return both
 
     def _side(self, segment: int, values: Values) -> tuple[Array, Array]:
         """f, and the form 2 ξ H_y dy + (H_t − H_y f) ξ² in (dy, ξ) that a moving end adds to a segment."""
         n, columns, scales, v = self.n, self.system.columns, self.scales, values.v
+        if self.extremal.arcs.within_edge[segment] is not None:  # its two ends would cancel
+            return np.zeros(n), np.zeros((n + 1, n + 1))
         gradient = self.system.hamiltonian.gradient(v)
         for index, mu in zip(self.extremal.arcs.laws[segment].active.constraints, values.multipliers[0], strict=True):
             gradient -= mu * self.system.constraints[index].gradient(v)
@@ -188,41 +236,60 @@ class AccessoryProblem:
         form[n, n] = (by_time - by_state @ values.rates[0]) * scales.time**2 / scales.cost
         return values.rates[0] * scales.time / scales.state, form
 
-    def _point_constraints(self, k: int) -> dict[int, float]:
-        """The scaled point multipliers at junction k that are not zero. Blocking constraints count with theirs."""
+    def _point_constraints(self, k: int, beyond: bool) -> dict[int, float]:
+        """The scaled point multipliers at junction k that are not zero, either those `beyond` an event or the others.
+
+        Blocking constraints count with theirs.
+        """
         limits, junctions = self.extremal.limits[k], self.extremal.arcs.junctions
         blocking = contact.blocking if k < len(junctions) and (contact := junctions[k].contact) else ()
         scaled = {i: pi / self.scales.point_multiplier(i) for i, pi in limits.point_multipliers.items()}
-        return {i: pi for i, pi in scaled.items() if abs(pi) > ZERO_MULTIPLIER and i not in blocking}
+        return {
+            i: pi
+            for i, pi in scaled.items()
+            if abs(pi) > ZERO_MULTIPLIER and i not in blocking and (i in limits.beyond) == beyond
+        }
 
-    def _constraint_rows(self, k: int, on_arcs: set[int]) -> Array:
+    def _constraint_rows(self, k: int, on_arcs: set[int], beyond: bool = False) -> Array:
         """The gradients by (dy, ξ) of the constraints that are held at junction k, and not by a boundary arc there."""
-        indices = self._point_constraints(k).keys() - set(self.system.constraints.pure(on_arcs))
+        indices = self._point_constraints(k, beyond).keys() - set(self.system.constraints.pure(on_arcs))
         rows = [self._gradients(k, index, np.zeros((1, self.n + 1))) for index in indices]
         return _unit_rows(np.vstack([np.zeros((0, self.n + 1)), *rows]))
 
-    def _constraints_hessian(self, k: int) -> Array:
-        """That of ℓ = −Σ π g by (dy, ξ). Blocked constraints have no compiled form, so it is taken by differences."""
-        total, steps = np.zeros((self.n + 1,) * 2), DIFFERENCE_STEP * np.eye(self.n + 1)
-        for index, pi in self._point_constraints(k).items():
-            ahead, behind = np.split(self._gradients(k, index, np.vstack([steps, -steps])), 2)
-            total -= pi * (ahead - behind) / (2 * DIFFERENCE_STEP)
-        return (total + total.T) / 2
+    def _constraints_hessian(self, k: int, beyond: bool = False) -> Array:
+        """That of ℓ = −Σ π g by (dy, ξ)."""
+        total = np.zeros((self.n + 1,) * 2)
+        for index, pi in self._point_constraints(k, beyond).items():
+            total -= pi * self._hessian(partial(self._gradients, k, index))
+        return total
+
+    def _hessian(self, gradients: Callable[[Array], Array]) -> Array:
+        """By differences, as blocked constraints have no compiled form, nor has anything second derivatives by time."""
+        steps = DIFFERENCE_STEP * np.eye(self.n + 1)
+        ahead, behind = np.split(gradients(np.vstack([steps, -steps])), 2)
+        return (ahead - behind + (ahead - behind).T) / (4 * DIFFERENCE_STEP)
 
     def _gradients(self, k: int, index: int, moves: Array) -> Array:
         """A constraint's gradient by (y, t), at junction k moved by each row of `moves`. Both have n + 1 columns."""
-        extremal, columns, limits = self.extremal, self.system.columns, self.extremal.limits[k]
-        sizes = np.r_[self.scales.state, self.scales.time]
-        v = columns.moved(limits.point, moves[:, :-1] * sizes[:-1], moves[:, -1] * sizes[-1])
-        if self.system.constraints.is_mixed[index]:
-            contact = extremal.arcs.junctions[k].contact
-            assert contact  # a mixed constraint has a point multiplier nowhere else
-            t = np.full(len(v), limits.point[0, columns.t]) if contact.fixed else v[:, columns.t]
-            gradient = contact_constraint(contact, extremal.arcs.laws[k], t, v[:, columns.z]).gradient
-        else:
-            gradient = self.system.constraints[index].gradient(v)
-        by_both = np.column_stack([gradient[:, columns.y], columns.by_time(gradient, v)])
-        return by_both * sizes / self.scales.constraint[index]
+        extremal, columns, point = self.extremal, self.system.columns, self.extremal.limits[k].point_of(index)
+        if not self.system.constraints.is_mixed[index]:
+            return self._term_gradients(self.system.constraints[index], point, moves) / self.scales.constraint[index]
+        contact, v = extremal.arcs.junctions[k].contact, self._moved(point, moves)
+        assert contact  # a mixed constraint has a point multiplier nowhere else
+        stays = contact.fixed and extremal.place_state(k) is None
+        t = np.full(len(v), point[0, columns.t]) if stays else v[:, columns.t]
+        gradient = contact_constraint(contact, extremal.arcs.laws[k], t, v[:, columns.z]).gradient
+        return self._scaled(gradient, v) / self.scales.constraint[index]
+
+    def _term_gradients(self, term: Term, point: Array, moves: Array) -> Array:
+        return self._scaled(term.gradient(v := self._moved(point, moves)), v)
+
+    def _moved(self, point: Array, moves: Array) -> Array:
+        return self.system.columns.moved(point, moves[:, :-1] * self.scales.state, moves[:, -1] * self.scales.time)
+
+    def _scaled(self, gradient: Array, v: Array) -> Array:
+        by_state, by_time = gradient[:, self.system.columns.y], self.system.columns.by_time(gradient, v)
+        return np.column_stack([by_state * self.scales.state, by_time * self.scales.time])
 
 
 def _unit_rows(rows: Array) -> Array:

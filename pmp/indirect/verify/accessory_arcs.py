@@ -63,7 +63,7 @@ def divided(edges: Array, counts: np.ndarray | int) -> Array:
 
 def _accumulated_change(extremal: Extremal, sample: Sample) -> Array:
     """Of H'' from the segment's start to each of the sample's places, as a share of the size of its entries."""
-    term, scales = extremal.system.hamiltonian, extremal.scales
+    term, scales = extremal.system.hamiltonian.terms[extremal.arcs.laws[sample.segment].active.phase], extremal.scales
     sizes = np.zeros(extremal.system.columns.size)
     sizes[: extremal.system.columns.t] = np.r_[scales.z, scales.control]
     entries = np.nan_to_num(term.derivatives(sample.values.v)[2]) * (term.variables @ sizes)[term.jet.pairs].prod(

@@ -14,11 +14,12 @@ import scipy
 
 from bvp.threads import in_parallel
 from symbolic.interval import just_before
+from symbolic.state_jumps import JumpLagrangian
 from symbolic.term import Array
 
 from ...results.records import Certificate, Check
 from ...watch import Watch
-from ..extremal import Extremal, Limits
+from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
 from ..redundancy import fixed_at_ends, shared_by_ends
 from ..sampling import Sample, samples_of
@@ -133,8 +134,8 @@ class _Checks:
         for own in reintegrated:
             claimed, found = own.claimed[own.stops], own.found[own.stops]
             error += np.abs((claimed[:, adjoint] * (found - claimed)[:, y]).sum(axis=1)).sum()
-        for limits in extremal.limits:
-            error += abs(limits.left.v[0, adjoint] @ (limits.right.v - limits.left.v)[0, y])
+        for k, limits in enumerate(extremal.limits):
+            error += abs(limits.right.v[0, adjoint] @ self._state_errors(k)[0])
         yield error / max(self.scales.cost, abs(extremal.cost)), "the cost, as the multipliers magnify the residuals,"
 
     def _reintegrated(self, sample: Sample) -> _Reintegrated:
@@ -166,45 +167,39 @@ class _Checks:
         # After a failure the later rows are whatever was in memory, which may be an earlier right answer.
         return z if report["message"] == "Integration successful." else np.full_like(z, np.nan)
 
+    def _event(self, k: int) -> JumpLagrangian | None:
+        junctions = self.extremal.arcs.junctions
+        return self.system.events[self.laws[k].active.phase] if k < len(junctions) and junctions[k].is_event else None
+
+    def _state_errors(self, k: int) -> Array:
+        """y(τ+) − φ(y(τ−), τ), where φ is the identity but at an event."""
+        limits, event = self.extremal.limits[k], self._event(k)
+        return (limits.right.v - limits.left.v)[:, self.columns.y] - (event.change(limits.left.v) if event else 0.0)
+
     def _continuity(self) -> Iterator[Finding]:
-        for limits in self.extremal.limits:
-            gaps = np.abs(limits.right.v - limits.left.v)[:, self.columns.y] / self.scales.state
-            yield from self._worst(limits.at, gaps, self.states)
+        for k, limits in enumerate(self.extremal.limits):
+            yield from self._worst(limits.at, np.abs(self._state_errors(k)) / self.scales.state, self.states)
 
     def _boundary(self) -> Iterator[Finding]:
         extremal = self.extremal
         for condition, margin in zip(self.model.end_conditions, extremal.end_margins, strict=True):
             yield -margin if condition.inequality else abs(margin), condition.name
-        if self.model.free_end:
-            yield abs(extremal.end_states[1, -1] - extremal.edges[-1]) / self.scales.time, "the final time"
+        wanted = self.system.interval.edges_of(extremal.end_states[1])
+        for edge, error in zip(self.model.edges, np.abs(wanted - extremal.arcs.phase_edges), strict=True):
+            yield error / self.scales.time, f"the place {edge}"
 
     def _transversality(self) -> Iterator[Finding]:
-        """λ(t0) = −∂ℓ/∂y(t0) and λ(tf) = ∂ℓ/∂y(tf), with ℓ = Φ − ν·ψ. A free final time is the last state."""
-        extremal, n = self.extremal, self.columns.n
+        """λ(t0) = −∂ℓ/∂y(t0) and λ(tf) = ∂ℓ/∂y(tf), with ℓ = Φ − ν·ψ. That of a free end has H too."""
+        extremal, n, free = self.extremal, self.columns.n, self.model.free_edges
         by_ends = self.system.ends.lagrangian.gradient(extremal.end_point)[0]
         first, last = extremal.end_values[:, self.columns.adjoint]
-        errors, sizes = np.array([first + by_ends[:n], last - by_ends[n : 2 * n]]), self.scales.adjoint.copy()
-        if self.model.free_end:
-            errors[1, -1] -= self._final_hamiltonian()
-            sizes[-1] = max(sizes[-1], self.scales.hamiltonian)
-        yield from self._worst(extremal.edges[[0, -1]], np.abs(errors) / sizes, self.adjoints)
-
-    def _final_hamiltonian(self) -> float:
-        """H(tf−) − Σ π ∂g/∂t, over the contact points at the end."""
-        extremal, last = self.extremal, self.extremal.segments[-1]
-        end = extremal.edges[-1:]
-        # With indirect adjoining H has that term already for a boundary arc that runs to the end.
-        hamiltonian = self.laws[last](just_before(end), extremal.z(last, end)).hamiltonian[0]
-        for junction, limits in zip(extremal.arcs.junctions[last:], extremal.limits[last:], strict=False):
-            if contact := junction.contact:
-                hamiltonian -= self._by_time(limits, (contact.constraint, *contact.blocking))
-        return hamiltonian
-
-    def _by_time(self, limits: Limits, indices: Iterable[int]) -> float:
-        """Σ π ∂g/∂t."""
-        point = limits.point
-        rates = {i: self.columns.by_time(self.constraints[i].gradient(point), point)[0] for i in indices}
-        return sum(limits.point_multipliers[i] * rate for i, rate in rates.items())
+        errors = np.array([first + by_ends[:n], last - by_ends[n : 2 * n]])
+        # With indirect adjoining H has the term −π ∂g/∂t already for a boundary arc that runs to the end.
+        for side, edge in enumerate((0, len(self.model.phases))):
+            if edge in free and extremal.arcs.within_edge[-side] is None:
+                t = just_before(extremal.edges[-1:]) if side else extremal.edges[:1]
+                errors[side, free[edge]] -= self.laws[-side](t, extremal.end_values[[side]]).hamiltonian[0]
+        yield from self._worst(extremal.edges[[0, -1]], np.abs(errors) / self.scales.adjoint, self.adjoints)
 
     def _constraints(self) -> Iterator[Finding]:
         for sample in self.samples:
@@ -218,7 +213,9 @@ class _Checks:
             yield from self._worst(sample.t, np.abs(sample.margins[:, active]), self._active_names(sample.segment))
         for limits in extremal.limits:
             met = list(limits.point_multipliers)
-            margins = (self.constraints.margins(limits.point) / self.scales.constraint)[:, met]
+            margins = np.array(
+                [self.constraints[i].value(limits.point_of(i))[0] / self.scales.constraint[i] for i in met]
+            )
             yield from self._worst(limits.at, np.abs(margins), [self.names[i] for i in met])
         for i in np.flatnonzero(self.system.ends.is_inequality):
             smaller = min(abs(extremal.end_margins[i]), abs(extremal.scaled_end_multipliers[i]))
@@ -237,19 +234,22 @@ class _Checks:
             yield -extremal.scaled_end_multipliers[i], f"the multiplier of {self.model.end_conditions[i].name}"
 
     def _signed_point_multipliers(self) -> dict[tuple[float, int], float]:
-        """By place and constraint. At the ends, what the end conditions' free multipliers can take over is left out."""
+        """By place and constraint, without what the free multipliers of the end conditions can take over."""
         extremal, found = self.extremal, defaultdict[tuple[float, int], float](float)
         for limits in extremal.limits:
             for index, pi in limits.point_multipliers.items():
                 found[limits.at, index] += pi
         start, end = extremal.edges[[0, -1]]
-        ends = extremal.points(np.array([start, end]))
-        for side, index in np.argwhere(fixed_at_ends(self.system, self.scales, ends)).tolist():
-            found.pop(((start, end)[side], index), None)
-        for index in [i for at, i in found if at == start and (end, i) in found]:
-            if (weights := shared_by_ends(self.system, self.scales, ends, index)) is not None:
-                moved = found.pop((start, index)) * weights[1] / weights[0]
-                found[end, index] = found[end, index] - moved if weights.prod() < 0 else 0.0
+        for side, index in np.argwhere(fixed_at_ends(self.system, self.scales, extremal.phase_ends)).tolist():
+            found.pop((extremal.arcs.phase_edges[self.constraints.phase[index] + side], index), None)
+        for first in [i for at, i in found if at == start and self.constraints.phase[i] == 0]:
+            for last in self.constraints.in_phase([first], len(self.system.events)):
+                ends = extremal.phase_ends[[0, -1], [0, 1]]
+                if (end, last) in found and (
+                    weights := shared_by_ends(self.system, self.scales, ends, first, last)
+                ) is not None:
+                    moved = found.pop((start, first)) * weights[1] / weights[0]
+                    found[end, last] = found[end, last] - moved if weights.prod() < 0 else 0.0
         return found
 
     def _stationarity(self, faults: list[Faults]) -> Iterator[Finding]:
@@ -282,21 +282,42 @@ class _Checks:
             controls = ", ".join(f"{u} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
             yield from self._worst(sample.t, found.gain, [f"H against {controls}"])
 
+    def _jump_errors(self, k: int) -> tuple[Array, float]:
+        """Of λ(τ+) = λ(τ−) − ∂ℓ/∂y, shape (n,), and H(τ+) = H(τ−) + ∂ℓ/∂t, with ℓ = λ·(φ − y) − Σ π g."""
+        columns, limits = self.columns, self.extremal.limits[k]
+        terms = [(self.constraints[i], limits.point_of(i), -pi) for i, pi in limits.point_multipliers.items()]
+        if event := self._event(k):
+            # The jump of the states comes before the constraints on the right.
+            adjoints = limits.right.v[:, columns.adjoint].copy()
+            for index in limits.beyond:
+                adjoints -= (
+                    limits.point_multipliers[index] * self.constraints[index].gradient(limits.right.v)[:, columns.y]
+                )
+            terms.append((event, columns.with_adjoints(limits.left.v, adjoints), 1.0))
+        # Between two junctions on one edge H cancels.
+        within = [*self.extremal.arcs.within_edge, None][k : k + 2]
+        before, after = (
+            own.hamiltonian[0] if edge is None else 0.0
+            for own, edge in zip((limits.left, limits.right), within, strict=True)
+        )
+        of_adjoints, of_hamiltonian = (limits.right.v - limits.left.v)[0, columns.adjoint], after - before
+        for term, point, factor in terms:
+            gradient = factor * term.gradient(point)
+            of_adjoints += gradient[0, columns.y]
+            of_hamiltonian -= columns.by_time(gradient, point)[0]
+        if (place := self.extremal.place_state(k)) is not None:  # that adjoint and H have one condition between them
+            of_hamiltonian, of_adjoints[place] = of_hamiltonian - of_adjoints[place], 0.0
+        return of_adjoints, of_hamiltonian
+
     def _adjoint_jumps(self) -> Iterator[Finding]:
-        """λ(τ+) = λ(τ−) + Σ π ∂g/∂y."""
-        for limits in self.extremal.limits:
-            errors = (limits.right.v - limits.left.v)[:, self.columns.adjoint]
-            for index, pi in limits.point_multipliers.items():
-                errors -= pi * self.constraints[index].gradient(limits.point)[:, self.columns.y]
-            yield from self._worst(limits.at, np.abs(errors) / self.scales.adjoint, self.adjoints)
+        for k, limits in enumerate(self.extremal.limits):
+            yield from self._worst(limits.at, np.abs(self._jump_errors(k)[0]) / self.scales.adjoint, self.adjoints)
 
     def _hamiltonian_jumps(self) -> Iterator[Finding]:
-        """H(τ+) = H(τ−) − Σ π ∂g/∂t wherever the junction is free to move."""
-        for junction, limits in zip(self.extremal.arcs.junctions, self.extremal.limits, strict=False):
-            if not junction.fixed:
-                error = limits.right.hamiltonian - limits.left.hamiltonian
-                error += self._by_time(limits, limits.point_multipliers)
-                yield from self._worst(limits.at, np.abs(error) / self.scales.hamiltonian, ["H"])
+        """Wherever the junction is free to move."""
+        for k, junction in enumerate(self.extremal.arcs.junctions):
+            if not junction.fixed or self.extremal.place_state(k) is not None:
+                yield from self._worst(junction.at, abs(self._jump_errors(k)[1]) / self.scales.hamiltonian, ["H"])
 
 
 def _check(name: str, findings: Iterable[Finding], limit: float) -> Check:

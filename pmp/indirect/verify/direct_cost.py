@@ -18,8 +18,8 @@ SHRUNK, HALVINGS = 0.7, 2
 def check_direct_cost(extremal: Extremal, direct: Direct, method: DirectMethod) -> None:
     """Raises `Failure` if the direct cost is clearly lower, and stays so on finer meshes."""
     gap, scales = extremal.cost - direct.cost, direct.scales
-    nodes = np.interp(direct.path.nodes, direct.path.nodes[[0, -1]], extremal.edges[[0, -1]])
-    distance = np.abs(extremal.canonical(nodes)[:, extremal.system.columns.y] - direct.path.y) / scales.state
+    path = direct.path
+    distance = np.abs(extremal.states_on(path.edges, path.nodes, path.node_phases) - path.y) / scales.state
     if gap <= (MESH_ERROR if distance.max() < SAME_STATES else SAME_COST) * scales.cost:
         return
     finer = direct

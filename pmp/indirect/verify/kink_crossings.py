@@ -45,7 +45,7 @@ def crossings(extremal: Extremal, sample: Sample) -> list[float]:
 def _switches(model: Model) -> list[Expr]:
     """The functions of the states whose signs choose between the branches."""
     if "kinks" not in model.derived:
-        parts = [*model.rates.values(), model.integral, *model.calculus.definitions.values()]
+        parts = [*model.running, *model.calculus.definitions.values()]
         parts += [constraint.form for constraint in model.constraints if not constraint.sums]
         switches = {condition.lhs - condition.rhs for part in parts for condition in part.atoms(Relational)}
         inputs = model.calculus.inputs

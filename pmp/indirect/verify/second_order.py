@@ -25,6 +25,8 @@ LEAST_POSITIVE, LEAST_NEGATIVE = 1e-9, 1e-7
 UNSETTLED = 1e-2
 # The cuts at which the first conjugate point is bracketed, and the halvings that then give it to about seven digits.
 CUTS, LOCATING_HALVINGS = 24, 3
+# Enough for a smooth picture of the direction of descent.
+DIRECTION_HALVINGS = 2
 # A variation leaves a constraint alone if it changes it by less than this share of its largest change of any state.
 UNCHANGED = 1e-6
 
@@ -41,7 +43,7 @@ class Variation:
 def second_order(extremal: Extremal, watch: Watch | None = None) -> SecondOrder:
     """Without the conjugate point, which `with_conjugate_point` adds."""
     try:
-        return _verdict(AccessoryProblem(extremal), watch.step if watch else int)
+        return _verdict(AccessoryProblem(extremal), (watch or Watch(None, np.inf)).step)
     except np.linalg.LinAlgError:
         return SecondOrder("undecided", reason="the second derivatives are not finite along the extremal")
 
@@ -118,7 +120,7 @@ def least_curvature(extremal: Extremal, halvings: int) -> float:
 
 def descent_direction(extremal: Extremal) -> Variation:
     """The variation of least curvature."""
-    return _lowest_variation(AccessoryProblem(extremal), halvings=2)
+    return _lowest_variation(AccessoryProblem(extremal), DIRECTION_HALVINGS)
 
 
 def _lowest_variation(problem: AccessoryProblem, halvings: int) -> Variation:
@@ -158,11 +160,11 @@ def with_conjugate_point(extremal: Extremal, verdict: SecondOrder) -> SecondOrde
         if before and signed(cuts[first_negative]) < 0:
             place = float(scipy.optimize.brentq(signed, before[-1], cuts[first_negative], xtol=1e-9 * (end - start)))
 
-    model, direction = extremal.system.model, descent_direction(extremal)
+    model, direction = extremal.system.model, _lowest_variation(problem, DIRECTION_HALVINGS)
     states = {
         y.name: own.tolist()
         for y, own in zip(model.states, direction.states.T, strict=True)
-        if y not in model.auxiliary
+        if y not in model.auxiliary and y not in model.remembered
     }
     curves = {
         "cuts": cuts.tolist(),
