@@ -22,13 +22,15 @@ class EdgeConditions:
     def __init__(self, model: Model) -> None:
         self._model, self._adjoints = model, shown_adjoints(model)
         ends = [there(state) for there in (initial, final) for state in model.states]
-        self._by_ends = model.calculus.gradient(Derivation(model).endpoint_lagrangian, ends)
+        by_ends = model.calculus.gradient(Derivation(model).endpoint_lagrangian, ends)
+        # Only the user's own conditions are shown. The others keep the phases in order, or start a remembered value.
+        pairs = zip(model.end_multipliers, model.end_conditions, strict=True)
+        self._conditions = {nu: condition for nu, condition in pairs if not condition.internal}
+        idle = dict.fromkeys(set(model.end_multipliers) - self._conditions.keys(), ZERO)
+        self._by_ends = {value: slope.xreplace(idle) for value, slope in by_ends.items()}
 
     def transversality(self) -> Section:
-        model = self._model
-        hidden = {initial(value) for value in model.remembered}
-        pairs = zip(model.end_multipliers, model.end_conditions, strict=True)
-        multipliers = {nu: condition for nu, condition in pairs if condition.expression not in hidden}
+        model, multipliers = self._model, self._conditions
         uses = Counter(symbol for partial in self._by_ends.values() for symbol in partial.free_symbols)
         # An equation that alone has the free multiplier of an equality only defines it.
         defined = {nu for nu, condition in multipliers.items() if uses[nu] == 1 and not condition.inequality}
@@ -54,6 +56,7 @@ class EdgeConditions:
         given = [Line(c.expression.doit(), ZERO, ">=" if c.inequality else "=") for c in multipliers.values()]
         note = "An adjoint that is not listed is free at that end."
         note += " The multipliers are numbered in the order of the conditions." * bool(model.events)
+        note += " No phase is taken to be empty." * bool(model.events and model.lengths)
         return Section("Boundary and transversality conditions", note, self._plain(given + lines))
 
     def at_event(self, k: int) -> Section:
@@ -79,6 +82,9 @@ class EdgeConditions:
         elif event.place not in self._adjoints:
             jump = junction_rule.jump(ZERO, by_time + self._by_ends.get(final(event.place), ZERO).doit()).hamiltonian
             lines.append(Line(at(H, left), (at(H, right) - jump).xreplace(there)))
+        for constant in model.statement.events[event.place].constants:
+            if (new := from_event_on(constant, event.place)) in model.constants:
+                lines.append(Line(new, sympy.Float(model.constants[new])))
         return Section(f"Conditions at {event.place.name}", " ".join(notes + self._changes(k)), self._plain(lines))
 
     def free_end_on(self, jump: junction_rule.Jump) -> Line:

@@ -62,11 +62,12 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EndCondition:
-    """`expression` = 0, or >= 0, in the initial and final values."""
+    """`expression` = 0, or >= 0, in the initial and final values. One that is `internal` is not the user's."""
 
     name: str
     expression: Expr
     inequality: bool = False
+    internal: bool = False
 
 
 @dataclass(frozen=True, eq=False)

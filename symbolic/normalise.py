@@ -85,7 +85,7 @@ class _Reader:
 
         needed = set().union(terminal.free_symbols, *(condition.expression.free_symbols for condition in conditions))
         remembered = [value for value in self.at_events if final(value) in needed]
-        conditions += [EndCondition(f"start.{value}", initial(value)) for value in remembered]
+        conditions += [EndCondition(f"start.{value}", initial(value), internal=True) for value in remembered]
         lengths = self._lengths(conditions)
         unknowns, controls = (*end_ceilings, *self.unknowns), (*problem.controls, *self.ceilings)
         at_rest = dict.fromkeys((*remembered, *unknowns), sympy.S.Zero)
@@ -167,7 +167,7 @@ class _Reader:
                 lengths[k] = next(same, len(conditions))
                 if lengths[k] == len(conditions):
                     key = f"events.{edges[min(k + 1, len(edges) - 2)]}.at" if self.problem.events else "interval"
-                    conditions.append(EndCondition(key, length, inequality=True))
+                    conditions.append(EndCondition(key, length, inequality=True, internal=True))
         return lengths
 
     def _outside_phases(self, key: str, expression: Expr) -> Expr:

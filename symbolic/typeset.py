@@ -136,7 +136,7 @@ def _pieces(
 
 
 def as_text(sections: Sequence[Section]) -> str:
-    write, blocks = _Text().doprint, []
+    write, blocks = _Text({"full_prec": False}).doprint, []
     for section in sections:
         lines = [section.title, "-" * len(section.title), *textwrap.wrap(section.note, TEXT_WIDTH)]
         for line in section.lines:

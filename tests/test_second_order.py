@@ -238,6 +238,42 @@ ARCS = {
         {"integral": "u^2"},
     ),
     "coupled ends": (2, {"x": "u - x^3"}, "x(tf) - x(t0) = given", 0.5, {"integral": "u^2 + (x - t)^2"}),
+    "nonlinear jump at a free event": (
+        2,
+        {"x": "v", "v": "u - 2"},
+        "x(t0)=1; v(t0)=0; x(e)=0; x(tf)=given",
+        0.9,
+        {"integral": "u^2", "events": {"e": {"at": "free", "jump": {"v": "-0.7*v + t*v^2/10"}}}, "guess": {"e": 1}},
+    ),
+    "free event that the dynamics have": (
+        2,
+        {"x": "u"},
+        "x(t0)=0; x(e)^2 + e = 2; x(tf)=given",
+        0.3,
+        {"integral": "u^2", "events": {"e": {"at": "free", "dynamics": {"x": "u - x*(t - e)"}}}, "guess": {"x": 1}},
+    ),
+    "constraints on both sides of a free event": (
+        "free",
+        {"x": "u", "y": "x"},
+        "x(t0)=0; y(t0)=0; y(e)=1; x(tf)=0; y(tf)=given",
+        2,
+        {
+            "integral": "u^2/2 + 2",
+            "constraints": {"wall": "x^2 <= 1 + t/5"},
+            "events": {"e": {"at": "free", "jump": {"x": "x - x^2/4"}, "constraints": {"wall": "x^2 <= 0.4 + t/20"}}},
+        },
+    ),
+    "empty phase": (
+        2,
+        {"x": "u"},
+        "x(t0)=0; x(tf)=given",
+        1,
+        {
+            "integral": "u^2 + t - 1",
+            "events": {"a": {"at": "free", "integral": "u^2 + 3"}, "c": {"at": "free", "integral": "u^2 + x^2/2"}},
+        },
+    ),
+    "free start": (1, {"x": "u - x"}, "x(t0)=t0^2; x(tf)=given", 2, {"integral": "u^2 + 4 + t", "start": "free"}),
 }
 
 

@@ -36,6 +36,35 @@ CASES = {
         constants={"a": 0.5, "b": 1.1},
         constraints={"gate": "x >= (1 if a < t < b else -5)"},
     ),
+    "events": control(
+        3,
+        {"x": "k*u - price*x"},
+        "x(t0)=0; x(second) >= first + 1",
+        integral="u^2",
+        constants={"k": 1, "dose": 0.3, "gap": 0.9, "cap": 1.1},
+        tables={"price": {"at": [0.5, 1, 2], "values": [0.1, 0.2, 0.05]}},
+        constraints={"cap": "x <= cap + t/10"},
+        events={
+            "first": {"at": 1.2, "jump": {"x": "x + dose*t*(1 + price)"}, "constants": {"k": 2, "cap": 5}},
+            "second": {"at": "first + gap", "integral": "u^2 + x"},
+        },
+    ),
+    "constraint met at an event": control(
+        3,
+        {"x": "u"},
+        "x(t0)=0; x(tf)=0",
+        integral="u^2/2 - 3*x",
+        constants={"c": 1},
+        constraints={"wall": "x <= c + t/10"},
+        events={"e": {"at": 1.5, "constants": {"c": 0.8}, "jump": {"x": "x*c"}}},
+    ),
+    "empty phase": control(
+        2,
+        {"x": "u"},
+        "x(t0)=0; x(tf)=1",
+        integral="u^2",
+        events={"a": {"at": "free", "integral": "u^2 + 1"}, "b": {"at": 1, "integral": "2*u^2"}},
+    ),
 }
 
 

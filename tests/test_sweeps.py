@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
+from textbook import BOUNCE, MASS, UNIT, control
 
 import pmp
-from pmp.results.records import kinds
+from pmp.results.records import Outline, kinds
 
 GRID = {"across": {"interval.1": [1, 2]}}
 
@@ -47,7 +48,8 @@ def test_each_transition_of_the_arch_agrees_with_fresh_solves(rising):
     trace = [outline for step in rising._steps for outline in step.trace]
     for transition in rising.transitions:
         sides = [transition.at + shift for shift in (-5e-5, 5e-5)]
-        before, after = (kinds(pmp.solve(pmp.read_case("cracow-arch", {"limits.deflection": c}))) for c in sides)
+        before, after = (pmp.solve(pmp.read_case("cracow-arch", {"limits.deflection": c})) for c in sides)
+        before, after = (kinds(Outline(0, 0, own.arcs, own.contacts)) for own in (before, after))
         assert before != after
         assert before == kinds([own for own in trace if own.value < transition.at - 1e-9][-1])
         assert after == kinds(next(own for own in trace if own.value > transition.at + 1e-9))
@@ -135,3 +137,42 @@ def test_a_bad_range_is_refused_before_any_solving(command, vary, message):
     run = command("sweep", "cracow-arch", "--vary", vary, "--out", "out")
     assert (run.status, Path("out").exists()) == (2, False)
     assert message in run.err
+
+
+def gate_at(place, dynamics, boundary, **tables):
+    return control(1, dynamics, boundary, events={"e": {"at": place}}, **tables)
+
+
+@pytest.mark.parametrize("values", [[0.21, 0.83], [0.83, 0.21]])
+@pytest.mark.parametrize(
+    ("tables", "boundary", "changes"),
+    [
+        ({"constraints": {"wall": "x <= 0.2"}}, BOUNCE, {0.5: "the contact point of wall passes e"}),
+        ({"constraints": {"wall": "x <= 0.1"}}, BOUNCE, dict.fromkeys([0.3, 0.7], "a junction passes e")),
+        (
+            {"constraints": UNIT, "integral": 0, "terminal": "-x(tf)"},
+            "x(t0)=0; v(t0)=0; v(tf)=0",
+            {0.5: "a junction passes e"},
+        ),
+    ],
+)
+def test_an_event_is_moved_past_junctions(tables, boundary, changes, values):
+    sweep = pmp.sweep(gate_at(values[0], MASS, boundary, **{"integral": "u^2/2"} | tables), "events.e.at", values)
+    assert sweep.points[1].objective == pytest.approx(sweep.points[0].objective)
+    assert {round(own.at, 6): own.change.partition(" at t")[0] for own in sweep.transitions} == changes
+
+
+@pytest.mark.parametrize(("values", "change"), [([-0.5, 0.5], "becomes empty"), ([0.5, -0.5], "opens")])
+def test_a_phase_closes_up_in_a_sweep(values, change, tmp_path):
+    """The middle phase costs `price` more than the least of the other two, t − 1 and 1 − t."""
+    events = {"a": {"at": "free", "integral": "u^2 + price"}, "b": {"at": "free", "integral": "u^2 + 1 - t"}}
+    case = control(2, {"x": "u"}, "x(t0)=0; x(tf)=1", integral="u^2 + t - 1", constants={"price": 0}, events=events)
+    pmp.sweep(case, "constants.price", values, out=tmp_path)
+    sweep = pmp.load(tmp_path)
+    assert {point.set["constants.price"]: point.objective for point in sweep.points} == pytest.approx(
+        {-0.5: -0.75, 0.5: -0.5}
+    )
+    assert [(round(own.at, 7), own.change) for own in sweep.transitions] == [
+        (0, f"the phase between a and b {change} at t = 1")
+    ]
+    assert "event" in [text.get_text() for text in sweep.plot_structure().get_legend().texts]

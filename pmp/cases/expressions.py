@@ -196,7 +196,8 @@ class Reader:
         if name not in _FUNCTIONS:
             if name in self._states:
                 *others, last = (f"{name}({place})" for place in ("t0", *self._events, "tf"))
-                self._fail(f"a state has a value only at t0, tf and the events; write {', '.join(others)} or {last}")
+                places = "t0, tf and the events" if self._events else "t0 and tf"
+                self._fail(f"a state has a value only at {places}; write {', '.join(others)} or {last}")
             mend = f"write {name}*(...) to multiply" if name in self._names else suggestion(name, _FUNCTIONS)
             self._fail(f"{name} is not a known function; {mend}")
         arguments = [self._value(self._nested(self._choice))]

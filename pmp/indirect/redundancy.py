@@ -54,23 +54,35 @@ def fixed_at_ends(system: System, scales: Scales, phase_ends: Array) -> Flags:
 
     `phase_ends` are those points, shape (phases, 2, size). The result has the shape (2, constraints).
     """
-    columns, constraints, last = system.columns, system.constraints, len(system.events)
-    fixed, size = np.zeros((2, len(constraints)), bool), np.tile(scales.state, 2)
+    constraints = system.constraints
+    fixed = np.zeros((2, len(constraints)), bool)
     for phase, points in enumerate(phase_ends):
-        if not (pure := constraints.pure(np.flatnonzero(constraints.phase == phase).tolist())):
-            continue
-        gradients = np.array([constraints[i].gradient(points) for i in pure])
-        for side in (0, 1):
-            if 0 < phase + side <= last:
-                event = FixedAtEvent(system, scales, phase_ends, phase + side - 1)
-                outside = event.share_outside(event.pulled_back(gradients[:, side], is_after=side == 0))
-            else:
-                by_both_ends = np.zeros((len(pure), 2, columns.n))
-                by_both_ends[:, side] = gradients[:, side, columns.y]
-                equations = _equations(system, phase_ends[[0, -1], [0, 1]])
-                outside = share_outside_span(equations * size, by_both_ends.reshape(len(pure), -1) * size)
-            fixed[side, pure] = outside < DEPENDENT
+        if pure := constraints.pure(np.flatnonzero(constraints.phase == phase).tolist()):
+            gradients = np.array([constraints[i].gradient(points) for i in pure])
+            for side in (0, 1):
+                fixed[side, pure] = _on_edge(system, scales, phase_ends, phase, side, gradients[:, side])[1]
     return fixed
+
+
+def fixed_gradients(
+    system: System, scales: Scales, phase_ends: Array, phase: int, side: int, gradients: Array
+) -> Array:
+    """Of gradients by v at one side of a phase, those that the end conditions fix, by the states before that edge."""
+    by_state, is_fixed = _on_edge(system, scales, phase_ends, phase, side, gradients)
+    return by_state[is_fixed]
+
+
+def _on_edge(
+    system: System, scales: Scales, phase_ends: Array, phase: int, side: int, gradients: Array
+) -> tuple[Array, Flags]:
+    if 0 < phase + side <= len(system.events):
+        event = FixedAtEvent(system, scales, phase_ends, phase + side - 1)
+        by_state = event.pulled_back(gradients, is_after=side == 0)
+        return by_state, event.share_outside(by_state) < DEPENDENT
+    by_state, size = gradients[:, system.columns.y], np.tile(scales.state, 2)
+    by_both_ends = np.hstack([by_state * (side == 0), by_state * (side == 1)])
+    equations = _equations(system, phase_ends[[0, -1], [0, 1]])
+    return by_state, share_outside_span(equations * size, by_both_ends * size) < DEPENDENT
 
 
 class FixedAtEvent:

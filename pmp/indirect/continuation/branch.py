@@ -17,14 +17,18 @@ from ..candidate import Candidate, Effort
 from ..estimate import Estimate
 from ..extremal import Extremal
 from ..retries import simplified, singular_matrices_fail
-from ..solve import shoot_and_repair
+from ..solve import extremal_from, shoot_and_repair
+from ..start.guesses import CELLS
+from ..start.mesh import Path, even_mesh, middles
+from ..start.method import DirectMethod
+from ..start.outcomes import NoSolution
 from ..structure.repair import repaired
 from .carry import can_carry, remeasured
 from .correct import corrected
 from .predict import predicted
 
 # A step that needs more than this is better halved.
-MAX_ITERATIONS, MAX_REPAIRS = 6, 4
+MAX_ITERATIONS, MAX_REPAIRS, MAX_REFINEMENTS = 6, 4, 1
 # A step is to change the states by a quarter of their sizes at most. One that misses its prediction by more than this
 # has leapt to another branch.
 LEAP = 0.5
@@ -88,7 +92,7 @@ class Branch:
             return None
         far, share = (secant[1], (value - base.value) / (secant[0] - base.value)) if secant else (None, 0.0)
         prediction = predicted(system, base.estimate, far, share)
-        if not (there := ahead or self.certified(value, prediction)):
+        if not (there := ahead or self.certified(value, prediction) or self._by_direct_method(value, prediction)):
             return None
         miss = np.abs(sampled(there.estimate) - sampled(prediction))[:, system.columns.y]
         return (
@@ -102,4 +106,18 @@ class Branch:
         with suppress(Failure, NotHandled):
             candidate = shoot_and_repair(self.system_at(value), estimate, replace(effort, repairs=MAX_REPAIRS))
             return BranchPoint(value, simplified(shoot_and_repair, candidate, effort))
+        return None
+
+    def _by_direct_method(self, value: float, estimate: Estimate) -> BranchPoint | None:
+        """Minimising H cannot show a singular arc that is born, so where there may be one a mesh is asked."""
+        system = self.system_at(value)
+        nodes = even_mesh(system.interval, estimate.edges, CELLS)
+        cells = estimate.points(system, middles(nodes))
+        if not any(system.hamiltonian.linear_controls(cells[rows]) for _, rows in system.hamiltonian.by_phase(cells)):
+            return None
+        y = system.interval.with_edges(estimate.z(nodes)[:, system.columns.y], estimate.edges)
+        method = DirectMethod(system, self.effort.watch)
+        with suppress(Failure, NotHandled, NoSolution):
+            direct = method.one_mesh.optimum(Path(nodes, y, cells[:, system.columns.u]), estimate.scales)
+            return BranchPoint(value, extremal_from(method, direct, replace(self.effort, refinements=MAX_REFINEMENTS)))
         return None

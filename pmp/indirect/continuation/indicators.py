@@ -11,6 +11,9 @@ from ..extremal import Extremal
 from ..sampling import LEAST_DEPTH, samples_of
 from ..scales import Scales
 
+# The certificate's limit on a constraint that holds with equality.
+MET = 1e-8
+
 
 def indicators(extremal: Extremal, scales: Scales) -> dict[Hashable, float]:
     """In these scales, and under keys that mean the same for every extremal with these arcs.
@@ -29,12 +32,31 @@ def indicators(extremal: Extremal, scales: Scales) -> dict[Hashable, float]:
     for i in np.flatnonzero(extremal.system.ends.is_inequality):
         found["end", i] = end_multipliers[i] if extremal.arcs.active_ends[i] else end_margins[i]
 
+    found |= _rates_on_edges(extremal, scales)
+
     ratio = extremal.scales.constraint / scales.constraint
     for segment, rows in _along_segments(extremal).items():
         active = list(extremal.arcs.laws[segment].active.constraints)
         rescaled = rows * np.r_[ratio, extremal.scales.hamiltonian / scales.hamiltonian / ratio[active]]
         for where, row in zip(("start", "dip", "stop"), rescaled.tolist(), strict=True):
             found |= {(where, segment, i): value for i, value in enumerate(row) if value < np.inf}
+    return found
+
+
+def _rates_on_edges(extremal: Extremal, scales: Scales) -> dict[Hashable, float]:
+    """A state constraint that is met on an edge rises away from it. Its dip, once it does not, has a double root."""
+    system, arcs, found = extremal.system, extremal.arcs, dict[Hashable, float]()
+    for junction, limits in zip(arcs.junctions, extremal.limits, strict=False):
+        if junction.edge is None or not (met := system.constraints.pure(limits.point_multipliers)):
+            continue
+        for side, values in enumerate(extremal.beside(junction.edge)):
+            if not values:
+                continue
+            for index in system.constraints.in_phase(met, junction.edge - 1 + side):
+                g = system.constraints[index]
+                if abs(g.value(values.v)[0]) < MET * scales.constraint[index]:
+                    rate = system.columns.along(g.gradient(values.v), values.v, values.rates)[0]
+                    found["rate", junction.edge, index] = (2 * side - 1) * rate * scales.time / scales.constraint[index]
     return found
 
 

@@ -1,5 +1,7 @@
 """Which conditions hold at each junction of a sequence of arcs. A new kind of junction is added here."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from symbolic.term import Term
@@ -26,9 +28,10 @@ class JunctionKinds:
     def __init__(self, arcs: ArcSequence, scales: Scales, ends: EndConditions, first_iterate: FirstIterate) -> None:
         self._arcs, self._scales, self._ends, self._first_iterate = arcs, scales, ends, first_iterate
         self._system = ends.system
+        self._put_off: dict[int, list[SingularEntryConditions]] = defaultdict(list)
 
     def at(self, k: int) -> list[JunctionConditions]:
-        """The kinds that meet at junction k. The first of them fixes its place."""
+        """The kinds that meet at junction k. The first of them fixes its place. The junctions are asked for in order."""
         constraints, junction = self._system.constraints, self._arcs.junctions[k]
         before, after = self._arcs.laws[k : k + 2]
         leaving = before.active - after.active
@@ -37,6 +40,7 @@ class JunctionKinds:
         if junction.is_event:
             adjoints = self._first_iterate.phase_ends[after.active.phase, 0, self._system.columns.adjoint]
             kinds.append(EventConditions(self._system.events[before.active.phase], adjoints, self._scales))
+            kinds += self._put_off[k]
         if leaving.singular:
             kinds.append(SingularExitConditions())
         if junction.contact:
@@ -75,6 +79,19 @@ class JunctionKinds:
         # An arc that reaches an end or an event has one free junction fewer. So one condition is dropped: that which
         # the end conditions come nearest to implying.
         last = self._arcs.last_segment(k + 1, lambda active: control in active.singular)
+        for passed in (j for j in range(k + 1, last) if self._arcs.junctions[j].is_event):
+            # An interior condition may imply one of them. Its multiplier then keeps the other from jumping there.
+            before, after = (
+                self._system.hamiltonian.switching(control, law.active)[:-1] for law in laws[passed : passed + 2]
+            )
+            implied = [
+                i
+                for i, term in enumerate(before)
+                if self._share_not_implied(term, laws[passed + 1].active.phase, 1) <= IMPLIED
+            ]
+            if len(implied) == 1 and len(switching) == len(before) == len(after) == 2:
+                del switching[implied[0]], after[implied[0]]
+                self._put_off[passed].append(SingularEntryConditions(after))
         for side, edge in enumerate((self._arcs.junctions[k].edge, self._edge_after(last))):
             if edge is not None and switching:
                 shares = [self._share_not_implied(term, edge, side) for term in switching]

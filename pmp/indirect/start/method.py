@@ -1,7 +1,7 @@
 """A direct solution that is good enough to start the shooting from, out of whichever guess leads to one."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -11,11 +11,12 @@ from symbolic.system import System
 
 from ...watch import Failure, Stop, Watch
 from ..minimum import better_controls
+from ..phases import SHORTEST_PHASE
 from ..runs import Flags
 from ..scales import measure
 from . import diagnosis
 from .guesses import CELLS, Guess, first_paths, random_paths
-from .mesh import MAX_CELLS, Path, even_mesh, graded, halved
+from .mesh import MAX_CELLS, Path, even_mesh, graded, halved, interpolated, middles
 from .one_mesh import NEAREST_ENDS, OneMesh
 from .outcomes import Infeasible, NoSolution, Runaway, Unbounded
 from .transcription import Direct
@@ -77,7 +78,7 @@ class DirectMethod:
         """Or else raise `Failure` or `Stop`."""
         if undefined := diagnosis.undefined(self.system, path):
             raise Failure(f"{undefined}; mend it, or give a guess that avoids this")
-        return self.resolved(self._after_needle_variations(self._from(path)))
+        return self.resolved(self._after_needle_variations(self._with_phases_reopened(self._from(path))))
 
     def _first_of(self, paths: Iterator[Path], failures: list[str], verdicts: list[Infeasible]) -> Direct | None:
         """It gives up early once a path falls short by as much as an earlier one did."""
@@ -141,6 +142,20 @@ class DirectMethod:
             setbacks = 0 if _miss(direct) < PROGRESS * _miss(nearest) else setbacks + 1
             nearest = min(nearest, direct, key=_miss)
         return nearest
+
+    def _with_phases_reopened(self, direct: Direct) -> Direct:
+        """A phase can close up in a place where it is of no use. So the free events are spread out again, once."""
+        interval, path = self.system.interval, direct.path
+        if np.diff(path.edges).min() > 2 * SHORTEST_PHASE * path.duration or not self.system.events:
+            return direct
+        is_kept = np.isfinite(interval.edges) | np.isin(path.edges, path.edges[[0, -1]])
+        edges = np.interp(np.arange(len(is_kept)), np.flatnonzero(is_kept), path.edges[is_kept])
+        nodes = even_mesh(interval, interval.in_order(edges, SHORTEST_PHASE * path.duration), CELLS)
+        y, u = interpolated(path.nodes, path.y, nodes), interpolated(middles(path.nodes), path.u, middles(nodes))
+        with suppress(Failure, Infeasible):
+            other = self.one_mesh.optimum(Path(nodes, interval.with_edges(y, edges), u), direct.scales, warm=False)
+            return other if other.cost < direct.cost - PROMISING * direct.scales.cost else direct
+        return direct
 
     def _after_needle_variations(self, direct: Direct) -> Direct:
         """Leave a saddle or a poor local minimum, by putting in the controls that make H lower."""

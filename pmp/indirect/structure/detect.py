@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from symbolic.active_set import ActiveSet
-from symbolic.interval import just_before
+from symbolic.interval import SAME_PLACE, just_before
 from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
@@ -46,7 +46,8 @@ def detect_arcs(system: System, estimate: Estimate, watch: Watch) -> ArcSequence
     contacts = [contact.at for contact in estimate.contacts]
     # At these places the minimum of H may change without warning.
     known = np.array([*arc_ends, *contacts, *system.interval.breaks_between(start, end)])
-    known = np.union1d(edges, known[~np.isin(phase_at(edges, known), empty)])
+    is_apart = np.abs(known[:, None] - edges[1:-1]).min(axis=1, initial=np.inf) > SAME_PLACE * np.abs(edges).max()
+    known = np.union1d(edges, known[is_apart & ~np.isin(phase_at(edges, known), empty)])
     grid = np.union1d(estimate.grid, np.linspace(start, end, EVEN_PLACES))
 
     def clearance(place: float) -> float:

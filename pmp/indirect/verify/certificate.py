@@ -21,7 +21,7 @@ from ...results.records import Certificate, Check
 from ...watch import Watch
 from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
-from ..redundancy import fixed_at_ends, shared_by_ends
+from ..redundancy import fixed_at_ends, fixed_gradients, shared_by_ends
 from ..sampling import Sample, samples_of
 from .derivatives import Finding, against_differences, against_statement
 
@@ -311,7 +311,32 @@ class _Checks:
 
     def _adjoint_jumps(self) -> Iterator[Finding]:
         for k, limits in enumerate(self.extremal.limits):
-            yield from self._worst(limits.at, np.abs(self._jump_errors(k)[0]) / self.scales.adjoint, self.adjoints)
+            errors = self._jump_errors(k)[0] / self.scales.adjoint
+            if len(free := self._fixed_rates(k) / self.scales.adjoint):
+                errors -= free.T @ np.linalg.lstsq(free.T, np.nan_to_num(errors))[0]
+            yield from self._worst(limits.at, np.abs(errors), self.adjoints)
+
+    def _fixed_rates(self, k: int) -> Array:
+        """The gradients, shape (c, n), of each g' that a boundary arc brings to an edge where the conditions fix it.
+
+        A jump along one of those only changes the free multiplier of such a condition.
+        """
+        extremal, junctions = self.extremal, self.extremal.arcs.junctions
+        edge, rows = (
+            junctions[k].edge if k < len(junctions) else len(self.model.phases),
+            [np.zeros((0, self.columns.n))],
+        )
+        if edge is None:
+            return rows[0]
+        on_arcs = {index for law in self.laws[k : k + 2] for index in self.constraints.pure(law.active.constraints)}
+        for index in on_arcs:
+            phase = int(self.constraints.phase[index])
+            for rate in self.constraints.time_derivatives(index)[1:-1]:
+                gradient = rate.gradient(extremal.phase_ends[phase])[[edge - phase]]
+                rows.append(
+                    fixed_gradients(self.system, self.scales, extremal.phase_ends, phase, edge - phase, gradient)
+                )
+        return np.vstack(rows)
 
     def _hamiltonian_jumps(self) -> Iterator[Finding]:
         """Wherever the junction is free to move."""

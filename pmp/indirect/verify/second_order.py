@@ -13,7 +13,7 @@ from ...results.records import SecondOrder
 from ...watch import Watch
 from ..extremal import Extremal
 from .accessory import ZERO_MULTIPLIER, AccessoryProblem
-from .elimination import Stage, least_eigenvalue, lowest_mode
+from .elimination import ROUNDING, Stage, least_eigenvalue, lowest_mode
 
 # A sign stands once halving the cells changes the curvature by less than itself. Most do at once; one that has not
 # after this many halvings is zero, or falls to zero with the mesh.
@@ -131,6 +131,8 @@ def _lowest_variation(problem: AccessoryProblem, halvings: int) -> Variation:
     states = np.vstack([at_start[first.reads :], rows[:, :n], at_end[:n]])
     controls = np.vstack([rows[0, n:], rows[:, n:], rows[-1, n:]])
     largest = states.flat[np.abs(states).argmax()] or np.abs(controls).max()
+    for part in (states, controls):  # or a path that is stepped along it would get its sizes from rounding
+        part[:, np.abs(part).max(axis=0) < ROUNDING * abs(largest)] = 0.0
     return Variation(
         np.r_[edges[0], places, edges[-1]], states / largest * scales.state, controls / largest * scales.control
     )

@@ -58,7 +58,7 @@ class _Sheet:
         axes.set(xlim=(t[0], t[-1]), ylabel=self.units.label(label, dimension))
 
     def finish(self, axes: list[Axes], shaded: bool = True) -> Any:
-        """Mark the contact points and label the abscissa; shade the arcs by what governs them."""
+        """Mark the events and the contact points, and label the abscissa; shade the arcs by what governs them."""
         solution, count = self.solution, len(self.names.controls)
         styles = fills(governor(arc, count) for arc in solution.arcs) if shaded else {}
         marker: dict[str, Any] = {"color": ACCENT, "linestyle": "--", "linewidth": 0.8}
@@ -67,6 +67,8 @@ class _Sheet:
                 one.axvspan(arc.start, arc.end, **styles[governor(arc, count)])
             for contact in solution.contacts:
                 one.axvline(contact.at, **marker)
+        for k, one in enumerate(axes):
+            self._mark_events(one, named=k == 0 or not shaded)
         for one in axes[-1:] if shaded else axes:
             one.set_xlabel(self.units.label(self.names.time, LENGTH))
         if shaded:
@@ -78,6 +80,20 @@ class _Sheet:
             caveat = "a saddle, not a minimum" if is_saddle else f"{solution.method} solution, not certified"
             axes[0].set_title(caveat, color=ACCENT, fontsize=9)
         return returned(axes)
+
+    def _mark_events(self, axes: Axes, named: bool) -> None:
+        events = self.solution.events
+        for event in events.values():
+            axes.axvline(event.at, color=LIMIT, linestyle="-.", linewidth=0.6)
+        if events and named and len(events) <= MOST_LABELS:
+            names = {
+                event.at: ", ".join(n for n, own in events.items() if own.at == event.at) for event in events.values()
+            }
+            is_crowded = np.diff(list(names)).min(initial=np.inf) < np.ptp(self.t) / 4
+            above = axes.secondary_xaxis("top")
+            above.set_xticks(list(names), list(names.values()), fontsize=7)
+            if is_crowded:
+                above.set_xticks(list(names), list(names.values()), rotation=40, ha="left", rotation_mode="anchor")
 
 
 def controls(solution: Solution, given: Any) -> Any:
@@ -92,7 +108,7 @@ def state(solution: Solution, name: Any, given: Any) -> Any:
     sheet, dimension = _Sheet(solution), of_state(str(name))
     values, adjoint = sheet.column("state", name), sheet.column("adjoint", name)
     with panels(given, 2, 1.7, side_by_side=True) as axes:
-        sheet.draw(axes[0], values, str(name), dimension)
+        sheet.draw(axes[0], values, str(name), dimension, labelled=True)
         sheet.draw(axes[1], adjoint, f"λ of {name}", per(MASS, dimension), labelled=True)
         return sheet.finish(axes, shaded=False)
 

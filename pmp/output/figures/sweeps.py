@@ -18,6 +18,7 @@ from ..views.solution import governor
 from .canvas import ACCENT, INK, LIMIT, fills, legend_below, panels, returned
 
 MOST_LINES = 10
+EVENT: dict[str, Any] = {"color": INK, "linestyle": "-.", "linewidth": 0.9}
 
 
 def objective(sweep: Sweep, given: Any) -> Any:
@@ -80,6 +81,8 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
                 axes.plot(
                     [contact.at for contact in contacts], values, color=ACCENT, linewidth=1.6, solid_capstyle="round"
                 )
+            for phases in zip(*(outline.phases[1:] for outline in run), strict=True):
+                axes.plot([phase.at for phase in phases], values, **EVENT)
         ticks = [transition.at for step in steps for transition in step.transitions]
         for at in ticks:
             axes.axhline(at, color=LIMIT, linestyle=":", linewidth=0.5)
@@ -89,6 +92,7 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
         marks = [Line2D([], [], color=ACCENT, label="contact point")] * any(
             own.contacts for trace in traces for own in trace
         )
+        marks += [Line2D([], [], label="event", **EVENT)] * bool(point.events)
         legend_below(
             axes, styles, marks + [Line2D([], [], color=LIMIT, linestyle=":", label="transition")] * bool(ticks)
         )

@@ -1,7 +1,7 @@
 """An arch or another optimal-control problem."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -32,7 +32,11 @@ def headline(solution: Solution) -> list[str]:
         else units.cost
     )
     cost = units.quantity(f"{label} {solution.objective:#.9g}", MASS) + caveat * (solution.status != "solved")
-    return [cost, *(f"{name} = {value:.9g}" for name, value in solution.unknowns.items()), *_second_order(solution)]
+    return [
+        cost,
+        *(f"{name} = {value:.9g}" for name, value in solution.unknowns.items() if name not in solution.events),
+        *_second_order(solution),
+    ]
 
 
 def _second_order(solution: Solution) -> list[str]:
@@ -70,6 +74,8 @@ def tables(solution: Solution, whole: bool) -> Iterator[Table]:
                 for c in solution.contacts
             ]
             yield Table("Contact points", [units.label(names.time, LENGTH), "constraint", "multiplier"], rows)
+    if solution.events:
+        yield _events(solution, units)
     if given := _with_integrals(solution):
         yield Table("Integrals", ["condition", "multiplier"], given)
     if others := solution.other_minima:
@@ -89,6 +95,26 @@ def tables(solution: Solution, whole: bool) -> Iterator[Table]:
         yield _arch_check(solution.check, units)
     if whole:
         yield _sensitivities(solution)
+
+
+def _events(solution: Solution, units: Units) -> Table:
+    def listed(jumps: Mapping[str, float]) -> str:
+        entries = [f"{name} {value:+.7g}" for name, value in jumps.items() if value]
+        return ", ".join(entries[:MOST_STATES] + ["..."] * (len(entries) > MOST_STATES))
+
+    conditions = {f"boundary.{i}": text for i, text in enumerate((solution.case or {}).get("boundary", ()))}
+    rows = [
+        [
+            name,
+            f"{event.at:.7g}",
+            listed(event.state_jump),
+            listed(event.adjoint_jump),
+            "; ".join(f"{conditions.get(key, key)}: {nu:.7g}" for key, nu in event.multipliers.items()),
+        ]
+        for name, event in solution.events.items()
+    ]
+    place = units.label(solution._curves.names.time, LENGTH)
+    return Table("Events", ["event", place, "jumps of the states", "of their adjoints", "multipliers"], rows)
 
 
 def _with_integrals(solution: Solution) -> list[list[str]]:
@@ -153,6 +179,7 @@ def _telling_states(solution: Solution) -> list[str]:
     """All of a few; of many, those whose adjoints jump, and first those that jump in the fewest places."""
     states = solution._curves.names.states
     jumps = [contact.jump for contact in solution.contacts] + [arc.entry_jump for arc in solution.arcs]
+    jumps += [jump for event in solution.events.values() for jump in (event.state_jump, event.adjoint_jump)]
     counts = {name: sum(bool(jump.get(name)) for jump in jumps) for name in states}
     chosen = sorted(states, key=lambda name: (counts[name] or len(jumps) + 1, -states.index(name)))[:MOST_STATES]
     return [name for name in states if name in chosen]
