@@ -177,6 +177,13 @@ def _visible(extremal: Extremal, segment: int) -> tuple[tuple[str, ...], tuple[s
     return tuple(c.name for c in constraints if not c.internal), tuple(model.controls[i].name for i in active.singular)
 
 
+def _kind(extremal: Extremal, segment: int) -> object:
+    """Equal for the segments of one arc. The branches of an abs share a name, and yet are different arcs."""
+    system, active = extremal.system, extremal.arcs.laws[segment].active
+    shown = (i for i in active.constraints if not system.model.constraints[i].internal)
+    return sorted(system.constraints.origin[i] for i in shown), active.singular
+
+
 def arcs(extremal: Extremal) -> tuple[Arc, ...]:
     laws, found = extremal.arcs.laws, []
     empty = indices_of_empty_phases(extremal.system.model, extremal.arcs.active_ends)
@@ -186,8 +193,9 @@ def arcs(extremal: Extremal) -> tuple[Arc, ...]:
         visible = (i for i in laws[segment].active.constraints if not extremal.system.model.constraints[i].internal)
         return tuple(extremal.system.constraints.pure(visible))
 
-    for (active, singular), group in groupby(shown, partial(_visible, extremal)):
+    for _, group in groupby(shown, partial(_kind, extremal)):
         segments = list(group)
+        active, singular = _visible(extremal, segments[0])
         arc = Arc(float(extremal.edges[segments[0]]), float(extremal.edges[segments[-1] + 1]), active, singular)
         # Contact points on an event lie between it and the arc. Those at an end lie beyond the arc's own junction.
         outer = (0, len(extremal.system.model.phases))
@@ -224,7 +232,7 @@ def outline(value: float, extremal: Extremal) -> Outline:
 def _phase_outline(extremal: Extremal, phase: int) -> PhaseOutline:
     model, sequence = extremal.system.model, extremal.arcs
     is_empty = phase in indices_of_empty_phases(model, sequence.active_ends)
-    names = (sum(_visible(extremal, segment), ()) for segment in sequence.segments_of(phase) if not is_empty)
+    by_arc = groupby([] if is_empty else sequence.segments_of(phase), partial(_kind, extremal))
     touching = [
         model.constraints[junction.contact.constraint]
         for junction in sequence.junctions
@@ -235,6 +243,6 @@ def _phase_outline(extremal: Extremal, phase: int) -> PhaseOutline:
         event=model.events[phase - 1].place.name if phase else "",
         at=float(sequence.phase_edges[phase]),
         empty=is_empty,
-        arcs=tuple(own for own, _ in groupby(names)),
+        arcs=tuple(sum(_visible(extremal, next(segments)), ()) for _, segments in by_arc),
         contacts=tuple(sorted(constraint.name for constraint in touching if constraint.phase == phase)),
     )

@@ -31,7 +31,7 @@ class JunctionKinds:
         self._put_off: dict[int, list[SingularEntryConditions]] = defaultdict(list)
 
     def at(self, k: int) -> list[JunctionConditions]:
-        """The kinds that meet at junction k. The first of them fixes its place. The junctions are asked for in order."""
+        """The kinds that meet at junction k. The first fixes its place. The junctions are asked for in order."""
         constraints, junction = self._system.constraints, self._arcs.junctions[k]
         before, after = self._arcs.laws[k : k + 2]
         leaving = before.active - after.active

@@ -1,7 +1,7 @@
 """What a repair keeps of an extremal's contact points, boundary arcs and singular arcs.
 
-The shooting may have carried a junction out of its phase. If the event makes no difference to it, it goes on in the next
-phase. Otherwise it stays on the event, as it does on an end.
+The shooting may have carried a junction out of its phase. If the event makes no difference to it, it goes on in the
+next phase. Otherwise it stays on the event, as it does on an end.
 """
 
 from collections.abc import Callable, Iterator
@@ -67,7 +67,7 @@ def contacts_kept(extremal: Extremal) -> list[ContactPoint]:
 def _whole_arcs(
     extremal: Extremal, on_arc: list[bool], passes: Callable[[int], bool]
 ) -> Iterator[tuple[range, float, float]]:
-    """The segments and the two ends of each arc. It runs through event k if it `passes(k)`, and is held by the others."""
+    """The segments and the two ends of each arc. It runs through event k if it `passes(k)`, and else ends there."""
     phases, edges = [law.active.phase for law in extremal.arcs.laws], extremal.arcs.phase_edges
     barriers = [0, *(k + 1 for k in range(len(edges) - 2) if not passes(k)), len(edges) - 1]
     for low, high in pairwise(barriers):
