@@ -1,6 +1,7 @@
 """`pmp.solve` and `pmp.sweep`: from a statement to its result."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
@@ -134,7 +135,7 @@ def solve(
         max_iterations=max_iterations, structure=structure, start=start, starts=starts, allow_saddle=allow_saddle
     )
     subject, watch = subject_of(problem), Watch(progress, time_limit)
-    result = solving.solve(subject, checked(options, subject), watch)
+    result = solving.solve(subject, replace(checked(options, subject), price_joints=True), watch)
     if result.status not in ("solved", "saddle"):
         raise NotSolved(result)
     return result

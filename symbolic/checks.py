@@ -102,9 +102,10 @@ def check_shapes(problem: Any) -> None:
     for key in ("controls", "unknowns", "boundary"):
         if not isinstance(getattr(problem, key), list | tuple):
             raise ProblemError(f"{key}: give a list, not {type(getattr(problem, key)).__name__}")
-    for key in ("dynamics", "controls"):
-        if not getattr(problem, key):
-            raise ProblemError(f"{key}: it is empty; a problem needs at least one state and one control")
+    if not problem.dynamics:
+        raise ProblemError("dynamics: it is empty; a problem needs at least one state")
+    if not (problem.controls or problem.unknowns):
+        raise ProblemError("controls: it is empty; a problem needs at least one control or unknown")
     if not isinstance(problem.maximize, bool):
         raise ProblemError("maximize: give True or False; the quantity itself goes in integral and terminal")
     for name in problem.constraints:
@@ -151,7 +152,7 @@ def check_model(model: Model) -> None:
     equations = [constraint.form for constraint in model.constraints if constraint.equation and not constraint.internal]
     driving = set().union(*map(inputs, (*model.running, *equations)))
     for control in model.controls:
-        if control not in driving:
+        if control not in driving and control not in model.auxiliary:
             raise ProblemError(f"controls: {control} is in neither the dynamics nor the integral; use it or remove it")
     forms = {constraint.form: constraint for constraint in model.constraints}
     at_ends = (model.terminal, *(condition.expression for condition in model.end_conditions))

@@ -13,6 +13,9 @@ from .errors import ProblemError, suggestion
 from .idle_controls import resting_values
 from .parts import Statement, Table
 
+# Where only unknowns are chosen, this control without effect spares the solver a special case.
+NO_CONTROL = sympy.Dummy("no_control")
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
@@ -142,6 +145,11 @@ class Model:
     def sign(self) -> int:
         """The user's objective is this times the cost, which is always minimised."""
         return -1 if self.statement.maximize else 1
+
+    @property
+    def has_controls(self) -> bool:
+        """Without any, no constraint can be followed along an arc."""
+        return NO_CONTROL not in self.controls
 
     @property
     def free_end(self) -> bool:

@@ -16,7 +16,7 @@ from .checks import Scope
 from .errors import ProblemError
 from .idle_controls import idle_controls
 from .integrals import with_integrals_as_states
-from .model import Constraint, EndCondition, Model, Phase, StateJump
+from .model import NO_CONTROL, Constraint, EndCondition, Model, Phase, StateJump
 from .nonsmooth import Switches, as_piecewise, epigraph, split
 from .parts import Family, Statement, Table, before, final, initial
 from .phases import Given, Phases, WrittenPhase
@@ -88,8 +88,11 @@ class _Reader:
         conditions += [EndCondition(f"start.{value}", initial(value), internal=True) for value in remembered]
         lengths = self._lengths(conditions)
         unknowns, controls = (*end_ceilings, *self.unknowns), (*problem.controls, *self.ceilings)
+        auxiliary = {name: sympy.Max(*b, evaluate=False) for name, b in (self.ceilings | end_ceilings).items()}
+        if not controls:
+            auxiliary[NO_CONTROL], controls = sympy.S.Zero, (NO_CONTROL,)
         at_rest = dict.fromkeys((*remembered, *unknowns), sympy.S.Zero)
-        if problem.events:
+        if problem.events or NO_CONTROL in controls:
             phases = [self._with_idle_controls(k, phase, controls) for k, phase in enumerate(phases)]
         events = tuple(self._jump(k, name, remembered) for k, name in enumerate(problem.events))
         return Model(
@@ -107,7 +110,7 @@ class _Reader:
             constants=self.constants,
             tables={name: self._table(name, table) for name, table in problem.tables.items()} | self.switches.tables,
             calculus=self.calculus,
-            auxiliary={name: sympy.Max(*b, evaluate=False) for name, b in (self.ceilings | end_ceilings).items()},
+            auxiliary=auxiliary,
             guess={name: self._guess(name, guess) for name, guess in problem.guess.items()},
             steps={step: excess for excess, step in self.switches.nonlinear.items()},
             statement=problem,

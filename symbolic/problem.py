@@ -27,7 +27,7 @@ class Problem(Statement):
     dynamics : dict
         Each state's rate, by the state's symbol.
     controls : sequence of Symbol
-        The controls. Their bounds go among the `constraints`.
+        The controls. Their bounds go among the `constraints`. There may be none if there are `unknowns`.
     integral : expression, optional
         The running cost L.
     terminal : expression, optional

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from symbolic.errors import ProblemError, suggestion
 
-from ..results.records import Check, Structure
+from ..results.records import Structure
 from . import keys
 from .schemas import ArchFile, ControlFile, FrameFile, TrussFile
 from .slips import slips, unused_constants
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
     from symbolic import Conditions, Problem
 
-    from ..results.trajectory import Trajectory
+    from ..results.solution import Solution
+    from ..structures.arch.design import Design
 
 MOST_MISTAKES = 50
 
@@ -130,9 +131,10 @@ class Case:
     def _statement(self) -> tuple["Problem", dict["Symbol", str]]:
         # Imported late, so that a mistyped key is refused before SymPy has loaded.
         if isinstance(self._checked, ArchFile):
+            from ..structures.arch.design import Design
             from ..structures.arch.statement import state_arch
 
-            return state_arch(self._checked, self._checked.units.gravity)
+            return state_arch(Design(self._checked, self._checked.units.gravity))
         if not isinstance(self._checked, ControlFile):
             raise ProblemError(f"kind: a {self.kind} is not an optimal-control problem; give an arch or a control case")
         from .control import state_control
@@ -150,13 +152,24 @@ class Case:
 
         return Model(self._checked)
 
-    def _recheck(self, trajectory: "Trajectory", cost: float) -> tuple[dict[str, Any], Check, list[str]] | None:
-        """An independent analysis of a solution, with its check and its warnings, for a kind that has one."""
-        if not isinstance(self._checked, ArchFile):
-            return None
-        from ..structures.arch.check import check_arch
+    def _with_modes(self, modes: dict[str, int], design: "Design | None" = None) -> "Case":
+        """An arch whose statement has so many buckling modes of these combinations, and starts from this design."""
+        from ..structures.arch.design import Design
+        from ..structures.arch.statement import state_arch
 
-        return check_arch(self._checked, self._checked.units.gravity, trajectory, cost)
+        assert isinstance(self._checked, ArchFile)
+        stated = object.__new__(type(self))
+        statement = state_arch(design or Design(self._checked, self._checked.units.gravity), modes)
+        vars(stated).update(vars(self), _statement=statement)
+        return stated
+
+    def _rechecked(self, solution: "Solution") -> "Solution":
+        """With the checks and the findings of an independent analysis, for a kind that has one."""
+        if not isinstance(self._checked, ArchFile):
+            return solution
+        from ..structures.arch.check import rechecked
+
+        return rechecked(self._checked, self._checked.units.gravity, solution)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self.data,)

@@ -15,3 +15,5 @@ class Options:
     start: Solution | None = None
     starts: int = 1
     allow_saddle: bool = False
+    # It takes a second solve, which a sweep does without.
+    price_joints: bool = False

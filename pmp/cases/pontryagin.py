@@ -39,7 +39,7 @@ def solve(subject: Problem | Case, options: Options, watch: Watch) -> Solution:
     except Saddle as saddle:
         return replace(from_candidate(saddle.candidate, subject, keys), status="failed", message=str(saddle))
     except Stop as stop:
-        return _from_stop(stop, system)
+        return from_stop(stop, system)
     best, *others = (from_candidate(own, subject, keys, options.allow_saddle) for own in found.candidates)
     other_minima = tuple(other for other in others if other.status != "failed")
     return replace(best, other_minima=other_minima, warnings=(*best.warnings, *found.warnings))
@@ -120,15 +120,12 @@ def _status(candidate: Candidate, allow_saddle: bool) -> tuple[Status, str]:
 
 def _rechecked(solution: Solution, case: Case) -> Solution:
     """An independent analysis, for a kind that has one, is one more check of the certificate."""
-    if not (found := case._recheck(solution._curves, solution.objective or 0.0)):
-        return solution
-    findings, check, warnings = found
-    certificate = replace(solution.certificate, checks=(*solution.certificate.checks, check))
-    solution = replace(solution, check=findings, certificate=certificate, warnings=(*solution.warnings, *warnings))
-    return solution if check.passed else replace(solution, status="failed", message=broken_conditions(certificate))
+    solution = case._rechecked(solution)
+    certificate = solution.certificate
+    return solution if certificate.passed else replace(solution, status="failed", message=broken_conditions(certificate))
 
 
-def _from_stop(stop: Stop, system: System) -> Solution:
+def from_stop(stop: Stop, system: System) -> Solution:
     """The verdict, with the last direct solution if there is one."""
     direct, infeasible = stop.direct if isinstance(stop, NoSolution) else None, isinstance(stop, Infeasible)
     verdict = Solution(kind="control", status="infeasible" if infeasible else "failed", message=str(stop))

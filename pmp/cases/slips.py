@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from ..structures.arch.description import bounds
 from ..structures.truss.description import listed
 from . import tokens
 from .schemas import ArchFile, ControlFile, File, FrameFile, TrussFile
 
 STRESS, DENSITY, LENGTH, LINE_LOAD = (-2, 1, 0), (-3, 0, 1), (1, 0, 0), (-1, 1, 0)
-_SI = {STRESS: "Pa", DENSITY: "kg/m³", LENGTH: "m", LINE_LOAD: "N/m"}
+AREA, FORCE = (2, 0, 0), (0, 1, 0)
+_SI = {STRESS: "Pa", DENSITY: "kg/m³", LENGTH: "m", LINE_LOAD: "N/m", AREA: "m²", FORCE: "N"}
 
 
 def slips(case: File) -> Iterator[str]:
@@ -19,6 +21,8 @@ def slips(case: File) -> Iterator[str]:
         return
     if isinstance(case, TrussFile):
         yield from _unchecked(case)
+    else:
+        yield from _idle_in_arch(case)
     # From soft timber and plastics to diamond, and from foam to the heaviest metals.
     usual = [
         ("material.young_modulus", case.material.young_modulus, STRESS, 5e8, 1.3e12),
@@ -47,15 +51,43 @@ def _of_arch(arch: ArchFile) -> list[tuple[str, float, tuple[int, int, int], flo
     usual = [
         ("material.design_strength", arch.material.design_strength, STRESS, 1e6, 1e10),
         ("axis.span", arch.axis.span, LENGTH, 0.3, 1000.0),
-        ("axis.rise", arch.axis.rise, LENGTH, span / 200, 5 * span),
-        ("section.web_height", arch.section.web_height, LENGTH, span / 2000, span / 2),
-        ("section.flange_thickness", arch.section.flange_thickness, LENGTH, 5e-4, 0.5),
-        ("section.flange_width.max", arch.section.flange_width.max, LENGTH, 5e-3, span / 2),
-        ("section.web_thickness.max", arch.section.web_thickness.max, LENGTH, 5e-4, 0.5),
-        ("limits.deflection", arch.limits.deflection, LENGTH, span / 1e5, span / 2),
+        ("axis.rise", bounds(arch.axis.rise)[1], LENGTH, span / 200, 5 * span),
+        ("limits.deflection", arch.greatest_deflection, LENGTH, span / 1e5, span / 2),
     ]
+    for name, size in arch.section.sizes.items():
+        key = f"section.{name}" + ".max" * (name in arch.section.ranges)
+        within = (5e-4, 0.5) if name.endswith("thickness") else (5e-3 if name == "flange_width" else span / 2000, span / 2)
+        usual.append((key, bounds(size)[1], LENGTH, *within))
+    if arch.axis.tie:
+        usual.append(("axis.tie.area", bounds(arch.axis.tie.area)[1], AREA, 1e-6, 1.0))
     peaks = {name: max(map(abs, load.intensity or [0])) for name, load in arch.loads.items()}
-    return usual + [(f"loads.{name}.intensity", peak, LINE_LOAD, 20.0, 1e7) for name, peak in peaks.items() if peak]
+    usual += [(f"loads.{name}.intensity", peak, LINE_LOAD, 20.0, 1e7) for name, peak in peaks.items() if peak]
+    forces = {point.source: 0.0 for point in arch.point_loads()}
+    for point in arch.point_loads():
+        forces[point.source] = max(forces[point.source], abs(point.down), abs(point.right))
+    return usual + [(f"loads.{name}.force", peak, FORCE, 100.0, 1e9) for name, peak in forces.items() if peak]
+
+
+def _idle_in_arch(arch: ArchFile) -> Iterator[str]:
+    checked = {*arch.ultimate, *arch.serviceability}
+    used = {load for own in arch.combinations.values() for load in own}
+    mirrored = {load.mirror_of for load in arch.loads.values()}
+    for name in arch.loads:
+        if name not in used:
+            mend = "only its mirror image does" if name in mirrored else "add it to one, or remove it"
+            yield f"loads.{name} is in no combination, so it does not act; {mend}"
+    for label in arch.combinations:
+        if label not in checked:
+            yield f"combinations.{label} is checked against no limit; add it to limits.ultimate or limits.serviceability"
+    if arch.fabrication and not arch.section.ranges:
+        yield "fabrication.joints has no effect, as no size of the section has a range"
+    if arch.limits.buckling and arch.limits.buckling < 1:
+        yield "limits.buckling is below 1, so the arch may buckle under its design loads; it is a factor on them"
+    if arch.material.thermal_expansion > 1e-3:
+        yield "material.thermal_expansion is very large; it is a strain per degree, 12e-6 for steel"
+    sizes = {name: bounds(size) for name, size in arch.section.sizes.items()}
+    if arch.section.shape == "box" and 2 * sizes["web_thickness"][0] > sizes["flange_width"][0]:
+        yield "section.flange_width may be less than the two webs of the box; check both sizes"
 
 
 def _of_truss(truss: TrussFile) -> list[tuple[str, float, tuple[int, int, int], float, float]]:

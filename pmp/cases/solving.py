@@ -28,6 +28,10 @@ def solve(subject: "Problem | Case", options: Options, watch: Watch) -> Result:
             from ..structures.frame import solving as frame
 
             result = frame.solve(subject._model, watch, options.max_iterations)
+        elif isinstance(subject, Case) and subject.kind == "arch":
+            from . import arches
+
+            result = arches.solve(subject, options, watch)
         else:
             from . import pontryagin
 

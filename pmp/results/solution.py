@@ -74,6 +74,10 @@ class Solution(Result):
         The derivative of the cost by each constant, or by each number of a case under its dotted key.
     check : dict or None
         For an arch, the findings of an independent analysis by finite elements.
+    reactions : dict or None
+        For an arch, by combination: [Fx, Fy, M] on it at the "left" and the "right" support, and the force in the "tie".
+    fabrication : dict or None
+        For an arch with joints: its "pieces", the "smooth_mass" without joints, and the "price", a share of that.
     kind, message : str
         The kind of case, and the reason for the status.
     warnings : tuple of str
@@ -105,6 +109,8 @@ class Solution(Result):
     other_minima: tuple["Solution", ...] = ()
     sensitivities: ByName = field(default_factory=ByName)
     check: dict[str, Any] | None = None
+    reactions: dict[str, Any] | None = None
+    fabrication: dict[str, Any] | None = None
     _trajectory: Trajectory | None = None
 
     @property

@@ -100,7 +100,7 @@ def name_in(table: str, what: str, *further: str) -> AfterValidator:
 def _one_or_many(union: Any, handler: Any) -> Any:
     one, many = get_args(union)
     kind = get_origin(get_args(many)[0] if get_origin(many) is Annotated else many)
-    forms = dict if kind is dict else (list, tuple)
+    forms = (list, tuple) if kind in (list, tuple) else (dict, Part)
     return core_schema.tagged_union_schema(
         {ONE: handler.generate_schema(one), MANY: handler.generate_schema(many)},
         lambda value: MANY if isinstance(value, forms) else ONE,

@@ -1,9 +1,12 @@
 """Saying how one control structure differs from the next."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
-from ...results.records import Arc, Contact, Outline
+from ...results.records import Arc, Contact, Outline, Transition
+
+RESTS, LEAVES, PASSES = "comes to rest on", "leaves", "passes"
 
 
 def change(before: Outline, after: Outline, time: str) -> str:
@@ -11,6 +14,19 @@ def change(before: Outline, after: Outline, time: str) -> str:
     for text, place in _of_empty_phases(before, after) or _of_arcs(before, after) or _across_events(before, after):
         places.setdefault(text, []).append(f"{place:.4g}")
     return "; ".join(f"{text} at {time} = {' and '.join(own)}" for text, own in places.items())
+
+
+def without_brief_rests(transitions: list[Transition], brief: float) -> list[Transition]:
+    """What comes to rest on an event and leaves it at once has passed it. A step merely landed on the crossing."""
+    kept: list[Transition] = []
+    for own in transitions:
+        what, _, rest = own.change.partition(f" {LEAVES} ")
+        resting = f"{what} {RESTS} {rest.partition(' at ')[0]} at "
+        if kept and kept[-1].change.startswith(resting) and (gap := abs(own.at - kept[-1].at)) < brief:
+            kept[-1] = replace(kept[-1], change=kept[-1].change.replace(RESTS, PASSES), within=kept[-1].within + gap)
+        else:
+            kept.append(own)
+    return kept
 
 
 def _of_empty_phases(before: Outline, after: Outline) -> list[tuple[str, float]]:
@@ -27,13 +43,13 @@ def _across_events(before: Outline, after: Outline) -> list[tuple[str, float]]:
         event, at = after.phases[k].event, after.phases[k].at
         old, new = ((own.phases[k - 1].arcs[-1:], own.phases[k].arcs[:1]) for own in (before, after))
         if old != new:
-            verb = "comes to rest on" if new[0] != new[1] else "leaves" if old[0] != old[1] else "passes"
+            verb = RESTS if new[0] != new[1] else LEAVES if old[0] != old[1] else PASSES
             found.append((f"a junction {verb} {event}", at))
     if found:
         return found
     # A contact point that lies on an event is in no phase.
     inside = [sum(len(phase.contacts) for phase in own.phases) for own in (before, after)]
-    verb = "comes to rest on" if inside[1] < inside[0] else "leaves" if inside[1] > inside[0] else "passes"
+    verb = RESTS if inside[1] < inside[0] else LEAVES if inside[1] > inside[0] else PASSES
     pairs = ((contact, phase) for contact in after.contacts for phase in after.phases[1:])
     nearest = sorted(pairs, key=lambda pair: abs(pair[0].at - pair[1].at))[:1]
     return [(f"the contact point of {c.constraint} {verb} {phase.event}", phase.at) for c, phase in nearest]

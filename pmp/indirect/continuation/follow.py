@@ -15,9 +15,10 @@ from ..solve import extremal_from
 from ..start.method import DirectMethod
 from ..structure.repair import repaired
 from .branch import Branch, BranchPoint, Secant, sampled
+from .changes import without_brief_rests
 from .locate import PROBE
 from .stability import Loss, change_of_verdict, dip_of_curvature, fold
-from .transitions import Transitions
+from .transitions import PAST, Transitions
 
 # No step is to change a state or an adjoint by more than this share of its size, nor be shorter than this share of
 # the longest step.
@@ -133,7 +134,7 @@ class Continuation:
             self._advance(there, passed)
 
     def _advance(self, there: BranchPoint, passed: Transitions) -> None:
-        self.transitions += passed.found
+        self.transitions[:] = without_brief_rests(self.transitions + passed.found, max(PAST) * self.branch.size)
         self.trace += [*passed.trace, there.outline]
         self.here, self._behind, self._previous = there, (self.here.value, self.here.estimate), self.here
 

@@ -50,6 +50,9 @@ class MeshPoints:
         self.allowed[self.nodes.stop :] &= stepping
         self.allowed &= self.phases[:, None] == constraints.phase
         self.allowed[:cells][in_event] = False
+        # What is the same everywhere is imposed once, at the start of its phase.
+        first_nodes = self.nodes.start + np.searchsorted(phases, constraints.phase)
+        self.allowed &= ~constraints.is_static | (number[:, None] == first_nodes)
         # The points at the first and the last node of each phase, shape (phases, 2).
         self.phase_ends = self.nodes.start + np.flatnonzero(on_edge).reshape(-1, 2)
 

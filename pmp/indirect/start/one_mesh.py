@@ -137,11 +137,12 @@ class OneMesh:
     def _tightest(self, mesh_points: MeshPoints, points: Array, scales: Scales) -> Flags:
         """The constraints to impose at each point, shape (mesh points, constraints)."""
         chosen, ends = mesh_points.allowed.copy(), mesh_points.phase_ends
+        always = self.system.constraints.is_equation | self.system.constraints.is_static
         if chosen.any(axis=0).sum() > FEW_CONSTRAINTS:
-            inequalities = chosen & ~self.system.constraints.is_equation
+            inequalities = chosen & ~always
             margins = np.where(inequalities, self.system.constraints.margins(points) / scales.limit, np.inf)
             chosen &= margins <= np.sort(margins, axis=1)[:, TIGHTEST - 1 : TIGHTEST]
-        chosen |= mesh_points.allowed & self.system.constraints.is_equation
+        chosen |= mesh_points.allowed & always
         # Imposing what the end conditions fix would leave its multiplier undetermined.
         chosen[ends] &= ~fixed_at_ends(self.system, scales, points[ends])
         return chosen

@@ -84,9 +84,10 @@ class _StateConstraints:
         found = {
             i: _active_runs(masses[i], margins[:, i], np.flatnonzero(phases == constraints.phase[i])) for i in masses
         }
+        has_controls = self._system.model.has_controls
         for index, own in found.items():
             same = [run for i in found if constraints.origin[i] == constraints.origin[index] for run in found[i]]
-            self._read_one(index, masses[index], [(*run, _is_arc(run, same)) for run in own])
+            self._read_one(index, masses[index], [(*run, has_controls and _is_arc(run, same)) for run in own])
         self._join_across_events()
 
     def _join_across_events(self) -> None:

@@ -38,7 +38,10 @@ def ends_of_phase(extremal: Extremal, constraint: int) -> Array:
 
 
 def _beside_event(extremal: Extremal, k: int) -> Array:
-    return extremal.phase_ends[[k, k + 1], [1, 0]]
+    """From the segments that meet there, even if a junction has passed the event and others overlap them."""
+    pairs = zip(extremal.arcs.junctions, extremal.limits, strict=False)
+    limits = [limits for junction, limits in pairs if junction.is_event][k]
+    return np.vstack([limits.left.v, limits.right.v])
 
 
 def contacts_kept(extremal: Extremal) -> list[ContactPoint]:

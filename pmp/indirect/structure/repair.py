@@ -122,10 +122,20 @@ def _is_idle(extremal: Extremal, contact: ContactPoint) -> bool:
 
 
 def _arcs_between_contacts(extremal: Extremal) -> list[EstimatedArc]:
-    """Stretches between two contact points along which the constraint holds with equality, with no multiplier."""
+    """Stretches from a contact point to the next, or to an arc, along which g = 0 with no multiplier."""
     constraints, edges, arcs = extremal.system.constraints, extremal.arcs.phase_edges, []
-    for first, second in pairwise(sorted(extremal.arcs.contacts, key=lambda own: constraints.origin[own.constraint])):
+    contacts = extremal.arcs.contacts
+    arc_ends = [
+        ContactPoint(extremal.edges[k], index)
+        for segment in extremal.segments
+        for index in constraints.pure(extremal.arcs.laws[segment].active.constraints)
+        for k in (segment, segment + 1)
+    ]
+    met = sorted(contacts + arc_ends, key=lambda own: (constraints.origin[own.constraint], own.at))
+    for first, second in pairwise(met):
         if constraints.origin[first.constraint] != constraints.origin[second.constraint] or first.blocking:
+            continue
+        if first not in contacts and second not in contacts:
             continue
         parts, holds = [], True
         for phase in range(constraints.phase[first.constraint], constraints.phase[second.constraint] + 1):
@@ -188,7 +198,7 @@ def _against_violations(
         can_widen = not (contact.blocking or contact.fixed) and (
             beside_edge or not any(own.fixed for own in contacts_there)
         )
-        if arcs_there or (contacts_there and can_widen):
+        if arcs_there or (contacts_there and can_widen and extremal.system.model.has_controls):
             arcs.append(EstimatedArc(start, end, active))
         else:
             added.append(replace(contact, multiplier=sum(own.multiplier for own in contacts_there)))

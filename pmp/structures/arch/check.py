@@ -1,93 +1,114 @@
-"""The optimal arch analysed again with beam elements, and set against the lightest constant section."""
+"""The optimal arch analysed again with beam elements, and what an engineer reads off it."""
 
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ...results.records import Check
-from ...results.trajectory import Trajectory
-from .analysis import ELEMENTS, Analysis
+from ...results.solution import Solution
+from . import modes
+from .analysis import ELEMENTS, axis_at
+from .constant_section import lightest_constant_section
 from .description import ArchDescription
+from .design import Design
+from .pieces import pieces
+from .reactions import reactions
 
 # Below this factor, EN 1993-1-1 no longer lets an elastic analysis ignore the deformed shape.
 LOW_BUCKLING_FACTOR = 10
 # The share by which the elements may exceed a limit or miss the mass. Their own error is some hundredths of this.
 DISAGREEMENT = 0.005
-COARSE_ELEMENTS = 200
+# A tie's compression below this share of the strength is the elements' own error.
+NO_COMPRESSION = 1e-5
+# A mode is kept at about this many places.
+MODE_PLACES = 100
 
 
-def check_arch(
-    arch: ArchDescription, gravity: float, trajectory: Trajectory, mass: float
-) -> tuple[dict[str, Any], Check, list[str]]:
-    """The findings, as plain data; the check that they agree with the solution, of this mass; and the warnings."""
-    labels = list(arch.combinations)
+def rechecked(arch: ArchDescription, gravity: float, solution: Solution) -> Solution:
+    """With the beam elements' checks in its certificate, and their findings."""
     for elements in (ELEMENTS, 4 * ELEMENTS):  # a disagreement counts only if it is not the elements' own error
-        analysis = Analysis(arch, gravity, elements)
-        x = analysis.x
-        rows = trajectory.rows(np.interp(np.arange(2 * len(x) - 1) / 2, np.arange(len(x)), x), "right")
-        response = analysis.response(*(rows[:, column] for column in trajectory.names.columns["control"].values()))
-        usage = {name: float(shares.max()) for name, shares in response.usage.items()}
-        faults = {f"the limit on {name}": share - 1 for name, share in usage.items()}
-        faults["the mass"] = abs(response.mass / mass - 1)
-        worst = max(faults, key=lambda name: np.nan_to_num(faults[name], nan=np.inf))
-        if (check := Check("beam elements", float(faults[worst]), DISAGREEMENT, worst)).passed:
+        design = Design(arch, gravity, solution._curves, solution.unknowns, elements)
+        checks = [_agreement(design, solution.objective or 0.0)]
+        checks += modes.checks(arch, design.factors, solution, limit) if (limit := arch.limits.buckling) else []
+        if all(check.passed for check in checks):
             break
-    factors = analysis.buckling_factors(response)
-    factor, governing = float(factors.min()), labels[factors.argmin()]
-    constant = _lightest_constant_section(Analysis(arch, gravity, COARSE_ELEMENTS))
+    return replace(
+        solution,
+        certificate=replace(solution.certificate, checks=(*solution.certificate.checks, *checks)),
+        check=_findings(design),
+        reactions=reactions(design),
+        fabrication=arch.fabrication and {"pieces": pieces(design, solution), "smooth_mass": None, "price": None},
+        warnings=(*solution.warnings, *_warnings(design)),
+    )
+
+
+def _agreement(design: Design, mass: float) -> Check:
+    faults = {f"the limit on {name}": shares.max() - 1 for name, shares in design.response.usage.items()}
+    faults["the mass"] = abs(design.response.mass / mass - 1)
+    worst = max(faults, key=lambda name: np.nan_to_num(faults[name], nan=np.inf))
+    return Check("beam elements", float(faults[worst]), DISAGREEMENT, worst)
+
+
+def _findings(design: Design) -> dict[str, Any]:
+    response, constant = design.response, lightest_constant_section(design)
     stresses = np.vstack([response.stress_top, response.stress_bottom])
-    findings = {
-        "elements": len(x) - 1,
+    return {
+        "elements": len(design.analysis.x) - 1,
         "mass": response.mass,
-        "usage": usage,
-        "buckling": {"factor": factor, "combination": governing} if np.isfinite(factor) else None,
+        "usage": {name: float(shares.max()) for name, shares in response.usage.items()},
+        "buckling": _buckling(design),
         "constant_section": constant,
         "saving": constant and 1 - response.mass / constant["mass"],
         "envelopes": {
-            "x": _rounded(x),
+            "x": _rounded(design.analysis.places),
             "stress": [_rounded(stresses.min(axis=0)), _rounded(stresses.max(axis=0))],
             "deflection": [_rounded(response.deflection.min(axis=0)), _rounded(response.deflection.max(axis=0))],
         },
     }
-    warnings = []
-    if factor < LOW_BUCKLING_FACTOR:
-        warnings.append(
-            f"the arch buckles in its plane at {factor:.3g} times combination {governing}, which is less than "
-            f"{LOW_BUCKLING_FACTOR}; the optimisation ignores stability, so check the design to second order"
+
+
+def _buckling(design: Design) -> dict[str, Any] | None:
+    """The lowest factor and, under a limit, the modes that govern."""
+    arch, factors = design.arch, design.stability.factors
+    if not np.isfinite(factors.min()):
+        return None
+    found: dict[str, Any] = {"factor": float(factors.min()), "combination": arch.ultimate[factors[:, 0].argmin()]}
+    if not arch.limits.buckling:
+        return found
+    counts = (factors < (1 + modes.AGREEMENT) * arch.limits.buckling).sum(axis=1)
+    x = design.analysis.places
+    kept = np.union1d(np.linspace(0, len(x) - 1, MODE_PLACES + 1).round(), np.flatnonzero(np.diff(x) == 0)).astype(int)
+    angle, shapes = axis_at(arch.axis.shape, arch.axis.span, design.rise, x[kept])[1], []
+    for row in np.flatnonzero(counts).tolist():
+        fields = design.stability.modes(row, counts[row])
+        for factor, u, w in zip(factors[row], fields["u"][:, kept], fields["w"][:, kept], strict=False):
+            shifts = np.array([u * np.cos(angle) + w * np.sin(angle), u * np.sin(angle) - w * np.cos(angle)])
+            right, up = map(_rounded, shifts / np.hypot(*shifts).max())
+            shape = {"x": _rounded(x[kept]), "right": right, "up": up}
+            shapes.append({"combination": arch.ultimate[row], "factor": float(factor)} | shape)
+    return found | {"governing": [arch.ultimate[row] for row in np.flatnonzero(counts)], "modes": shapes}
+
+
+def _warnings(design: Design) -> Iterator[str]:
+    arch, lowest = design.arch, design.stability.factors[:, 0]
+    if lowest.min() < LOW_BUCKLING_FACTOR and not arch.limits.buckling:
+        yield (
+            f"the arch buckles in its plane at {lowest.min():.3g} times combination {arch.ultimate[lowest.argmin()]}, "
+            f"which is less than {LOW_BUCKLING_FACTOR}; the optimisation ignores stability, so set limits.buckling, or "
+            "check the design to second order"
         )
-    return findings, check, warnings
+    by_load = dict(zip(arch.loads, design.response.tie_stress_by_load, strict=True))
+    stresses = {c: sum(k * by_load[load] for load, k in own.items()) for c, own in arch.combinations.items()}
+    worst = min(stresses, key=stresses.__getitem__)
+    if arch.axis.tie and stresses[worst] < -NO_COMPRESSION * arch.material.design_strength:
+        yield (
+            f"the tie is in compression under combination {worst}, with a force of "
+            f"{-stresses[worst] * design.tie_area:.4g}; a rod or cable would go slack, and this design would not hold, "
+            "so make the tie a strut and check its buckling, or add ballast"
+        )
 
 
 def _rounded(values: Any) -> list[float]:
     return [float(f"{value:.6g}") for value in values]
-
-
-def _lightest_constant_section(analysis: Analysis) -> dict[str, float] | None:
-    """None if no constant section within the bounds meets the limits."""
-    section, everywhere = analysis.arch.section, np.ones(2 * len(analysis.x) - 1)
-    least, most = (
-        np.array([getattr(size, end) for size in (section.flange_width, section.web_thickness)])
-        for end in ("min", "max")
-    )
-    prices = most * [2 * section.flange_thickness, section.web_height]
-
-    @cache
-    def analysed(*shares: float) -> tuple[float, Any]:
-        response = analysis.response(*(size * everywhere for size in most * shares))
-        # The reciprocals are nearly linear in the sizes.
-        return response.mass, np.array([1 / max(used.max(), 0.1) - 1 for used in response.usage.values()])
-
-    shares = scipy.optimize.minimize(
-        lambda shares: prices @ shares / prices.sum(),
-        np.ones(2),
-        jac=lambda _: prices / prices.sum(),
-        method="SLSQP",
-        bounds=[(low, 1) for low in least / most],
-        constraints={"type": "ineq", "fun": lambda shares: analysed(*shares)[1]},
-        options={"ftol": 1e-6, "eps": 1e-4, "maxiter": 20},
-    ).x
-    mass, margins = analysed(*shares)
-    width, web = (most * shares).tolist()
-    return {"flange_width": width, "web_thickness": web, "mass": mass} if margins.min() > -1e-4 else None

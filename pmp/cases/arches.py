@@ -1,0 +1,115 @@
+"""Solving an arch: the general solver, called again as buckling modes join, and once more to price the joints."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from symbolic.system import System
+
+from ..indirect import reporting
+from ..indirect.start.guesses import first_paths
+from ..indirect.start.method import DirectMethod
+from ..indirect.start.outcomes import Infeasible
+from ..results.solution import Solution
+from ..structures.arch import modes as buckling
+from ..structures.arch.description import SLENDERNESS, bounds
+from ..structures.arch.design import Design
+from ..structures.arch.names import Modes
+from ..watch import Failure, Stop, Watch
+from . import pontryagin
+from .case import Case
+from .options import Options
+from .schemas import ArchFile
+
+# Each round adds a mode or more, and few arches are governed by more than four.
+MAX_ROUNDS = 8
+
+
+def solve(case: Case, options: Options, watch: Watch) -> Solution:
+    arch = case._checked
+    assert isinstance(arch, ArchFile)
+    if reason := _too_slender(arch):
+        return Solution(kind="arch", status="infeasible", message=reason)
+    if arch.limits.buckling:
+        solution = _Rounds(case, arch, watch).solve(options)
+    else:
+        solution = pontryagin.solve(case, options, watch)
+    return _priced(solution, case, options, watch) if options.price_joints and solution.status == "solved" else solution
+
+
+def _too_slender(arch: ArchFile) -> str | None:
+    for plate, most in arch.slenderness.items():
+        wide, thick = SLENDERNESS[plate]
+        if (least := bounds(arch.section.sizes[wide])[0] / bounds(arch.section.sizes[thick])[1]) > most * (1 + 1e-12):
+            return (
+                f"limits.slenderness.{plate} cannot be met: {wide} over {thick} is at least {least:.4g}, and the limit "
+                f"is {most:g}; relax it, or change those sizes"
+            )
+    return None
+
+
+def _priced(solution: Solution, case: Case, options: Options, watch: Watch) -> Solution:
+    """With the mass of the same arch without joints."""
+    if not solution.fabrication or not solution.objective:
+        return solution
+    smooth = Case({key: table for key, table in case.data.items() if key not in ("fabrication", "structure")})
+    other = solve(smooth, Options(max_iterations=options.max_iterations), watch)
+    if other.status != "solved" or not other.objective:
+        warning = f"the joints have no price, as the arch without them was not solved: {other.message}"
+        return replace(solution, warnings=(*solution.warnings, warning))
+    price = {"smooth_mass": other.objective, "price": solution.objective / other.objective - 1}
+    return replace(solution, fabrication=solution.fabrication | price)
+
+
+class _Rounds:
+    """The modes are chosen on the direct method's mesh, where a round is quick, and again if the certificate asks."""
+
+    def __init__(self, case: Case, arch: ArchFile, watch: Watch) -> None:
+        self._case, self._arch, self._watch, self._limit = case, arch, watch, arch.limits.buckling or 0.0
+        self._design = Design(arch, arch.units.gravity)
+
+    def solve(self, options: Options) -> Solution:
+        try:
+            modes = self._from(options.start) if options.start else self._on_mesh()
+        except Infeasible as verdict:
+            return pontryagin.from_stop(verdict, self._system)
+        for _ in range(MAX_ROUNDS):
+            solution = pontryagin.solve(self._stated(modes), options, self._watch)
+            if not solution.check or solution.certificate.passed:
+                break
+            self._design = replace(self._design, trajectory=solution._curves, unknowns=solution.unknowns)
+            if (more := self._joined(modes)) == modes:
+                break
+            modes, options = more, replace(options, start=None)
+        return solution
+
+    def _from(self, start: Solution) -> Modes:
+        return buckling.stated_in(self._arch, start._curves.names.states) or self._on_mesh()
+
+    def _on_mesh(self) -> Modes:
+        """Where the direct method fails, the whole solver takes over, with its further starts and its diagnosis."""
+        modes: Modes = {}
+        with suppress(Failure):
+            for _ in range(MAX_ROUNDS):
+                self._design = self._direct(modes)
+                if (more := self._joined(modes)) == modes:
+                    return buckling.without_idle(modes, self._design.factors, self._limit)
+                modes = more
+        return modes
+
+    def _direct(self, modes: Modes) -> Design:
+        self._system = system = System(self._stated(modes).problem._model, self._watch.compiling)
+        try:
+            direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
+        except Infeasible:
+            raise
+        except Stop as stop:
+            raise Failure(str(stop)) from None
+        unknowns = reporting.unknowns(system.model, direct.path.y[-1])
+        return replace(self._design, trajectory=reporting.approximate(system, direct), unknowns=unknowns)
+
+    def _joined(self, modes: Modes) -> Modes:
+        factors = buckling.distinct(self._arch, self._design.factors)
+        return buckling.joined(modes, factors, self._design.unknowns or {}, self._limit)
+
+    def _stated(self, modes: Modes) -> Case:
+        return self._case._with_modes(modes, self._design)

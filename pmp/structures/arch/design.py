@@ -1,0 +1,93 @@
+"""The sizes that a solution has chosen, analysed with beam elements, and a guess that is made from that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...results.trajectory import Trajectory
+from . import names
+from .analysis import ELEMENTS, Analysis, Response, axis_at
+from .buckling import mode_sets
+from .description import ArchDescription, Range, bounds
+from .stability import Stability
+
+# An element's sizes are read this share of its length inside its ends, and so on the right side of a jump.
+INSIDE = 1e-7
+
+
+@dataclass(frozen=True)
+class Design:
+    """That of a `trajectory` with its `unknowns`. Without one, everything is in the middle of its range."""
+
+    arch: ArchDescription
+    gravity: float
+    trajectory: Trajectory | None = None
+    unknowns: Mapping[str, float] | None = None
+    elements: int = ELEMENTS
+
+    @property
+    def rise(self) -> float:
+        return self._value("rise", self.arch.axis.rise)
+
+    @property
+    def tie_area(self) -> float:
+        return self._value("tie_area", tie.area) if (tie := self.arch.axis.tie) else 0.0
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.arch, self.gravity, self.rise, self.elements)
+
+    @cached_property
+    def response(self) -> Response:
+        x = self.analysis.x
+        return self.analysis.response(self.sizes(x[:-1, None] + np.outer(np.diff(x), [INSIDE, 0.5, 1 - INSIDE])), self.tie_area)
+
+    @cached_property
+    def stability(self) -> Stability:
+        return Stability(self.analysis, self.response)
+
+    @property
+    def factors(self) -> dict[str, Array]:
+        """The lowest buckling factors of each ultimate combination."""
+        return dict(zip(self.arch.ultimate, self.stability.factors, strict=True))
+
+    def sizes(self, x: Array) -> dict[str, Array]:
+        found = {name: np.full(x.shape, np.mean(bounds(size))) for name, size in self.arch.section.sizes.items()}
+        if curves := self.trajectory:
+            rows, columns = curves.rows(x.ravel(), "right"), curves.names.columns
+            for name in self.arch.section.ranges:
+                found[name] = rows[:, (columns["state"] | columns["control"])[name]].reshape(x.shape)
+        return found
+
+    def guess(self, modes: names.Modes) -> dict[str, Any]:
+        """For every state, control and unknown of the statement with these modes, by name."""
+        arch, places, response = self.arch, self.analysis.places, self.response
+        found: dict[str, Any] = {"rise": self.rise, "tie_area": self.tie_area} | self.sizes(places)
+        edges = arch.axis.span * np.array([0, *arch.joints, 1])
+        for name, values in self.sizes((edges[1:] + edges[:-1]) / 2).items():
+            found |= {names.of_piece(name, k): value for k, value in enumerate(values)}
+        found["mass"] = response.mass * places / places[-1]
+        for i, load in enumerate(arch.loads):
+            found |= {f"{field}_{load}": values[i] for field, values in response.by_load.items()}
+            found[names.tie_stress(load)] = response.tie_stress_by_load[i]
+        lengths = np.hypot(np.diff(places), np.diff(axis_at(arch.axis.shape, places[-1], self.rise, places)[0]))
+        stated = list(arch.loads)
+        for own in mode_sets(arch, modes):
+            row = arch.ultimate.index(own.label)
+            shapes, factors = self.stability.modes(row, own.count), arch.combinations[own.label]
+            density = -sum(k * found[f"N_{load}"] for load, k in factors.items()) * shapes["alpha"] * shapes["alpha"][:, None]
+            work = np.cumsum(density * np.r_[0, lengths], axis=-1)
+            found |= own.guess(self.stability.factors[row, : own.count], shapes, work)
+            stated += own.names
+        for k, at in enumerate(arch.axis.hinges):
+            after = np.abs(places / places[-1] - at).argmin() + 1
+            found |= {names.after_hinge(k, name): found[f"alpha_{name}"][after] for name in stated}
+        shares = places / places[-1]
+        return {name: partial(np.interp, xp=shares, fp=own) if np.ndim(own) else float(own) for name, own in found.items()}
+
+    def _value(self, name: str, given: float | Range) -> float:
+        return float((self.unknowns or {}).get(name, np.mean(bounds(given))))
