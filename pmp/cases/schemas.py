@@ -4,7 +4,7 @@ import re
 from collections import ChainMap
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator
 
 from ..structures.arch.description import ArchDescription
 from ..structures.frame.description import FrameDescription
@@ -67,7 +67,7 @@ Identifier = Annotated[str, AfterValidator(_identifier)]
 Formula = Annotated[Any, PlainValidator(_formula), AfterValidator(_declared)]
 FormulaOrFree = Annotated[Any, PlainValidator(_formula), AfterValidator(_free_or_declared)]
 Relation = Annotated[str, AfterValidator(_declared)]
-PlaceOrEvent = Annotated[Place, WrapValidator(_place_or_event)]
+PlaceOrEvent = Annotated[Place, WrapValidator(_place_or_event), WrapSerializer(lambda value, _: value)]
 _Few = Field(max_length=MAX_ENTRIES)
 
 

@@ -39,7 +39,7 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
 
     state_constraints = _StateConstraints(system, direct)
     node_margins = direct.mesh_points.by_node(margins, np.minimum)
-    distinct = _distinct_weights(system, direct.mesh_points.by_node(weights * active), node_margins)
+    distinct = _distinct_weights(system, direct, direct.mesh_points.by_node(weights * active), node_margins)
     state_constraints.read({i: own * scales.point_multiplier(i) for i, own in distinct.items()}, node_margins)
     arcs = state_constraints.arcs + _arcs_along_kinks(system, path.places, active)
     arcs += singular_arcs(system, direct, active | system.constraints.is_equation, arcs)
@@ -142,15 +142,21 @@ class _StateConstraints:
         )
 
 
-def _distinct_weights(system: System, weights: Array, margins: Array) -> dict[int, Array]:
+def _distinct_weights(system: System, direct: Direct, weights: Array, margins: Array) -> dict[int, Array]:
     """The scaled multipliers of each active state constraint. One that is a multiple of another passes them to it."""
     found: dict[int, Array] = {}
+    scales, points = direct.scales, direct.points[direct.mesh_points.nodes]
+
+    def are_same(one: int, other: int) -> bool:
+        nodes = np.isfinite(margins[:, one])
+        if not np.abs(margins[nodes, other] - margins[nodes, one]).max() < ROUNDING / 1000:
+            return False
+        # In a symmetric solution, constraints on different states have equal margins too.
+        first, second = (system.constraints[i].gradient(points[nodes]) / scales.constraint[i] for i in (one, other))
+        return bool(np.abs((first - second)[:, system.columns.y] * scales.state).max() < ROUNDING)
+
     for index in system.constraints.pure(np.flatnonzero(weights.any(axis=0)).tolist()):
-        nodes = np.isfinite(margins[:, index])
-        equal = (
-            other for other in found if np.abs(margins[nodes, other] - margins[nodes, index]).max() < ROUNDING / 1000
-        )
-        same = next(equal, index)
+        same = next((other for other in found if are_same(index, other)), index)
         found[same] = found.get(same, 0.0) + weights[:, index]
     return found
 
