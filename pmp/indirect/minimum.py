@@ -148,7 +148,9 @@ class Minimiser:
         self, active: ActiveSet, mixed: tuple[int, ...], faults: Faults, t: float, z: Array, u: Array
     ) -> list[tuple[int, ...]]:
         """The sets of mixed constraints to try after this one, the likeliest first."""
-        solved, negative = faults.is_solved[0], faults.negative_multiplier[0]
+        # What a maximum of H violates says nothing about the minimum.
+        solved = faults.is_solved[0] and (bool(active.singular) or not faults.concavity[0] > TOLERANCE)
+        negative = faults.negative_multiplier[0]
         violation = np.where(self.system.constraints.is_distinct, faults.violation[0], -np.inf)
         to_drop = [active.constraints[k] for k in np.argsort(-negative) if negative[k] > TOLERANCE]
         if solved and violation.max(initial=0) > TOLERANCE:
