@@ -122,7 +122,9 @@ def _rechecked(solution: Solution, case: Case) -> Solution:
     """An independent analysis, for a kind that has one, is one more check of the certificate."""
     solution = case._rechecked(solution)
     certificate = solution.certificate
-    return solution if certificate.passed else replace(solution, status="failed", message=broken_conditions(certificate))
+    return (
+        solution if certificate.passed else replace(solution, status="failed", message=broken_conditions(certificate))
+    )
 
 
 def from_stop(stop: Stop, system: System) -> Solution:

@@ -4,7 +4,15 @@ import re
 from collections import ChainMap
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapSerializer,
+    WrapValidator,
+)
 
 from ..structures.arch.description import ArchDescription
 from ..structures.frame.description import FrameDescription

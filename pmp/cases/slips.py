@@ -56,7 +56,9 @@ def _of_arch(arch: ArchFile) -> list[tuple[str, float, tuple[int, int, int], flo
     ]
     for name, size in arch.section.sizes.items():
         key = f"section.{name}" + ".max" * (name in arch.section.ranges)
-        within = (5e-4, 0.5) if name.endswith("thickness") else (5e-3 if name == "flange_width" else span / 2000, span / 2)
+        within = (
+            (5e-4, 0.5) if name.endswith("thickness") else (5e-3 if name == "flange_width" else span / 2000, span / 2)
+        )
         usual.append((key, bounds(size)[1], LENGTH, *within))
     if arch.axis.tie:
         usual.append(("axis.tie.area", bounds(arch.axis.tie.area)[1], AREA, 1e-6, 1.0))

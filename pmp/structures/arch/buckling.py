@@ -77,7 +77,11 @@ class ModeSet:
         integrals of their products, (count, count, places). What belongs to a mode is keyed by its field and name."""
         at_start = np.array([shapes[field][:, 0] for field in self._free_fields[: self.count]]).T
         turn = np.linalg.qr(at_start, "complete")[0].T
-        found = {f"{field}_{name}": own for field in shapes for name, own in zip(self.names, turn @ shapes[field], strict=True)}
+        found = {
+            f"{field}_{name}": own
+            for field in shapes
+            for name, own in zip(self.names, turn @ shapes[field], strict=True)
+        }
         found |= {self._work(i, j).name: np.einsum("a,abk,b->k", turn[i], work, turn[j]) for i, j in self.pairs}
         if self.count == 1:
             return found | {self.factor.name: factors[0]}
@@ -100,7 +104,9 @@ class ModeSet:
 
     @property
     def _root(self) -> sympy.Matrix:
-        return sympy.Matrix(self.count, self.count, lambda i, j: Symbol(f"S{min(i, j) + 1}{max(i, j) + 1}_{self.label}"))
+        return sympy.Matrix(
+            self.count, self.count, lambda i, j: Symbol(f"S{min(i, j) + 1}{max(i, j) + 1}_{self.label}")
+        )
 
     def _work(self, i: int, j: int) -> Symbol:
         return Symbol(f"work{i + 1}{j + 1}_{self.label}")

@@ -191,7 +191,9 @@ class Load(Part):
             return
         needed = {None: (), "self-weight": (), "point": ("at",), "temperature": ("change",)}
         optional = ("type", "mirror_of", *("force", "sideways") * (self.type == "point"))
-        yield from self._takes(f"a {self.type or 'mirrored'} load", needed.get(self.type, ("at", "intensity")), optional)
+        yield from self._takes(
+            f"a {self.type or 'mirrored'} load", needed.get(self.type, ("at", "intensity")), optional
+        )
         if self.type == "point":
             if self.force is None and self.sideways is None:
                 yield Mistake("it is missing; a point load needs it, or sideways", "force")

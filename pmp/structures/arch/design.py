@@ -44,7 +44,9 @@ class Design:
     @cached_property
     def response(self) -> Response:
         x = self.analysis.x
-        return self.analysis.response(self.sizes(x[:-1, None] + np.outer(np.diff(x), [INSIDE, 0.5, 1 - INSIDE])), self.tie_area)
+        return self.analysis.response(
+            self.sizes(x[:-1, None] + np.outer(np.diff(x), [INSIDE, 0.5, 1 - INSIDE])), self.tie_area
+        )
 
     @cached_property
     def stability(self) -> Stability:
@@ -79,7 +81,9 @@ class Design:
         for own in mode_sets(arch, modes):
             row = arch.ultimate.index(own.label)
             shapes, factors = self.stability.modes(row, own.count), arch.combinations[own.label]
-            density = -sum(k * found[f"N_{load}"] for load, k in factors.items()) * shapes["alpha"] * shapes["alpha"][:, None]
+            density = (
+                -sum(k * found[f"N_{load}"] for load, k in factors.items()) * shapes["alpha"] * shapes["alpha"][:, None]
+            )
             work = np.cumsum(density * np.r_[0, lengths], axis=-1)
             found |= own.guess(self.stability.factors[row, : own.count], shapes, work)
             stated += own.names
@@ -87,7 +91,9 @@ class Design:
             after = np.abs(places / places[-1] - at).argmin() + 1
             found |= {names.after_hinge(k, name): found[f"alpha_{name}"][after] for name in stated}
         shares = places / places[-1]
-        return {name: partial(np.interp, xp=shares, fp=own) if np.ndim(own) else float(own) for name, own in found.items()}
+        return {
+            name: partial(np.interp, xp=shares, fp=own) if np.ndim(own) else float(own) for name, own in found.items()
+        }
 
     def _value(self, name: str, given: float | Range) -> float:
         return float((self.unknowns or {}).get(name, np.mean(bounds(given))))

@@ -61,7 +61,9 @@ class _Builder:
         self._number(modulus.name, "material.young_modulus", arch.material.young_modulus)
         self.density = self._number("rho", "material.density", arch.material.density)
         self.strength = self._number("f_d", "material.design_strength", arch.material.design_strength)
-        self.tie_area = self._constant_or_unknown("tie_area", "axis.tie.area", tie.area) if (tie := arch.axis.tie) else 0
+        self.tie_area = (
+            self._constant_or_unknown("tie_area", "axis.tie.area", tie.area) if (tie := arch.axis.tie) else 0
+        )
         self.sizes = {
             name: Symbol(name) if isinstance(size, Range) else self._number(SHORT_NAMES[name], f"section.{name}", size)
             for name, size in arch.section.sizes.items()
@@ -72,7 +74,9 @@ class _Builder:
             for k in range(len(arch.joints) + 1 if arch.fabrication else 0)
         ]
         self.unknowns += [own for piece in self.pieces for own in piece.values()]
-        self.states = {name: States.of(name) for name in (*arch.loads, *(n for own in self.mode_sets for n in own.names))}
+        self.states = {
+            name: States.of(name) for name in (*arch.loads, *(n for own in self.mode_sets for n in own.names))
+        }
 
     def statement(self, guessed: Callable[[], Mapping[str, Any]]) -> tuple[Problem, dict[Symbol, str]]:
         arch, dynamics = self.arch, dict[Symbol, Expr]()
