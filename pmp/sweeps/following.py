@@ -16,7 +16,9 @@ from ..cases.case import Case
 from ..cases.solving import with_case
 from ..indirect.candidate import Candidate, Effort
 from ..indirect.continuation.branch import Branch, BranchPoint
+from ..indirect.continuation.carry import can_carry
 from ..indirect.continuation.follow import Blocked, Continuation
+from ..indirect.continuation.transitions import Transitions
 from ..indirect.reporting import Exact
 from ..results.records import Outline, Transition
 from ..results.solution import Solution
@@ -32,10 +34,16 @@ LONGEST_STEP = 1 / 8
 NEAR_EDGE = 0.02
 # After the first number of failed steps the point is solved afresh, which shows whether there is a solution to reach.
 FIRST_PATIENCE, PATIENCE = 2, 8
+# Two certified costs within this share are those of one solution.
+SAME_COST = 1e-7
 
 
 class Walker:
-    """`continuation` stands at the last solved point, unless an `infeasible` value has come since."""
+    """`continuation` stands at the last solved point, unless an `infeasible` value has come since.
+
+    An arch's statement can change along the line, as buckling modes join or loads pass one another. The line then goes
+    on with the statement of the point that was solved afresh.
+    """
 
     def __init__(self, line: Line, progress: Callable[[str], object]) -> None:
         self.line, self._progress, self.watch = line, progress, Watch(progress, line.time_limit)
@@ -54,7 +62,7 @@ class Walker:
             value, point = decided[-1]
             if point.status == "infeasible":
                 self.infeasible = value
-            elif found := _branch_point(value, self._afresh(value, start=point)):
+            elif found := self._adopted(value, self._afresh(value, start=point)):
                 self.continuation = self._continuation(found)
 
     def step(self, name: str, value: Any) -> Step:
@@ -69,7 +77,7 @@ class Walker:
                 )
         else:
             solution = self._afresh(value)
-            if self.number is not None and (found := _branch_point(value, solution)):
+            if self.number is not None and (found := self._adopted(value, solution)):
                 if self.infeasible is not None:
                     back = self._continuation(found, backwards=True)
                     transitions = [
@@ -87,15 +95,22 @@ class Walker:
 
     def _followed(self, continuation: Continuation, value: float) -> Solution:
         """By continuation or, where that is blocked, afresh."""
+        start = continuation.here
+        if not self._can_be_followed(start):
+            return self._restated(continuation, start, value, self._afresh(value))
         try:
             with suppress(Blocked, OutOfTime, ProblemError):
                 continuation.reach(value, FIRST_PATIENCE)
-                return self._solution(continuation.here)
+                if (solution := self._solution(continuation.here)).status != "failed":
+                    return solution
+                return self._restated(continuation, start, value, self._afresh(value, start=solution))
             solution = self._afresh(value)
             if not (ahead := _branch_point(value, solution)):
                 if solution.status == "failed" and continuation.ends_before(value):
                     self.continuation = None
                 return solution
+            if not self._has_same_statement(ahead):
+                return self._restated(continuation, start, value, solution)
             with suppress(Blocked, OutOfTime, ProblemError):
                 continuation.reach(value, PATIENCE, ahead)
                 return solution if continuation.here is ahead else self._solution(continuation.here)
@@ -104,10 +119,50 @@ class Walker:
             return solution
         except Stop:  # the branch has ended, so the next point starts another
             solution = self._afresh(value)
-            found = _branch_point(value, solution)
+            found = self._adopted(value, solution)
             self.continuation = self._continuation(found) if found else None
             continuation.trace += [found.outline] if found else []
             return solution
+
+    def _restated(self, continuation: Continuation, start: BranchPoint, value: float, solution: Solution) -> Solution:
+        """The transitions since the `start` are found backwards, if the new statement leads there."""
+        continuation.transitions.clear()
+        continuation.trace.clear()
+        if not (found := self._adopted(value, solution)):
+            continuation.here, self.continuation = start, None
+            return solution
+        self.watch = Watch(self._progress, self.line.time_limit)
+        back, self.continuation = self._continuation(found, backwards=True), self._continuation(found)
+        with suppress(Blocked, Stop, ProblemError):
+            if self._can_be_followed(found):
+                back.reach(start.value, FIRST_PATIENCE)
+        if back.here.value == start.value and np.isclose(back.here.extremal.cost, start.extremal.cost, SAME_COST, 0):
+            continuation.transitions += back.transitions[::-1]
+            continuation.trace += back.trace[-2::-1]
+        else:
+            passed = Transitions(back.branch, backwards=False)
+            passed.somewhere_between(start, found)
+            continuation.transitions += passed.found
+        continuation.trace.append(found.outline)
+        return solution
+
+    def _adopted(self, value: float, solution: Solution) -> BranchPoint | None:
+        """A point that was solved afresh, whose statement holds from here on."""
+        if (found := _branch_point(value, solution)) and not self._has_same_statement(found):
+            if self.line.key not in pontryagin.statement_of(self._subject(value))[1].values():
+                return None  # the number places two things at once here
+            self._by_sign = {np.sign(value): found.extremal.system.model}
+            self.system_at.cache_clear()
+        return found
+
+    def _has_same_statement(self, point: BranchPoint) -> bool:
+        with suppress(ProblemError):
+            return can_carry(point.extremal, self.system_at(point.value))
+        return False
+
+    def _can_be_followed(self, point: BranchPoint) -> bool:
+        subject = self.line.subject
+        return not isinstance(subject, Case) or subject._can_be_followed(Exact(point.extremal))
 
     def _solution(self, point: BranchPoint) -> Solution:
         subject, allow_saddle = self._subject(point.value), self.line.options.allow_saddle
@@ -118,6 +173,8 @@ class Walker:
         assert self.number is not None
         line, start = self.line, continuation.here
         at, within = (start.value + outside) / 2, abs(start.value - outside) / 2
+        if isinstance(line.subject, Case) and line.subject._statement_varies:
+            return Transition(at, text, within)
         self.watch = Watch(self._progress, line.time_limit)
         continuation.branch.effort = self._effort
         with suppress(Blocked, Stop, ProblemError):

@@ -20,6 +20,8 @@ from .reactions import reactions
 LOW_BUCKLING_FACTOR = 10
 # The share by which the elements may exceed a limit or miss the mass. Their own error is some hundredths of this.
 DISAGREEMENT = 0.005
+# A slenderness takes no analysis, and is as exact as the sizes.
+ROUNDING = 1e-7
 # A tie's compression below this share of the strength is the elements' own error.
 NO_COMPRESSION = 1e-5
 # A mode is kept at about this many places.
@@ -30,7 +32,7 @@ def rechecked(arch: ArchDescription, gravity: float, solution: Solution) -> Solu
     """With the beam elements' checks in its certificate, and their findings."""
     for elements in (ELEMENTS, 4 * ELEMENTS):  # a disagreement counts only if it is not the elements' own error
         design = Design(arch, gravity, solution._curves, solution.unknowns, elements)
-        checks = [_agreement(design, solution.objective or 0.0)]
+        checks = list(_agreement(design, solution.objective or 0.0))
         checks += modes.checks(arch, design.factors, solution, limit) if (limit := arch.limits.buckling) else []
         if all(check.passed for check in checks):
             break
@@ -44,11 +46,14 @@ def rechecked(arch: ArchDescription, gravity: float, solution: Solution) -> Solu
     )
 
 
-def _agreement(design: Design, mass: float) -> Check:
+def _agreement(design: Design, mass: float) -> Iterator[Check]:
     faults = {f"the limit on {name}": shares.max() - 1 for name, shares in design.response.usage.items()}
+    if plates := [f"the limit on {plate} slenderness" for plate in design.arch.slenderness]:
+        worst = max(plates, key=faults.__getitem__)
+        yield Check("slenderness", max(float(faults[worst]), 0.0), ROUNDING, worst)
     faults["the mass"] = abs(design.response.mass / mass - 1)
     worst = max(faults, key=lambda name: np.nan_to_num(faults[name], nan=np.inf))
-    return Check("beam elements", float(faults[worst]), DISAGREEMENT, worst)
+    yield Check("beam elements", float(faults[worst]), DISAGREEMENT, worst)
 
 
 def _findings(design: Design) -> dict[str, Any]:
