@@ -1,6 +1,5 @@
 """Solving an arch: the general solver, called again as buckling modes join, and once more to price the joints."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 from symbolic.system import System
@@ -9,6 +8,7 @@ from ..indirect import reporting
 from ..indirect.start.guesses import first_paths
 from ..indirect.start.method import DirectMethod
 from ..indirect.start.outcomes import Infeasible
+from ..indirect.start.transcription import Direct
 from ..results.solution import Solution
 from ..structures.arch import modes as buckling
 from ..structures.arch.description import SLENDERNESS, bounds
@@ -65,51 +65,55 @@ class _Rounds:
 
     def __init__(self, case: Case, arch: ArchFile, watch: Watch) -> None:
         self._case, self._arch, self._watch, self._limit = case, arch, watch, arch.limits.buckling or 0.0
-        self._design = Design(arch, arch.units.gravity)
+        self._design, self._stated = Design(arch, arch.units.gravity), case
+        self._modes: Modes | None = None
+        self._direct: Direct | None = None
 
     def solve(self, options: Options) -> Solution:
-        try:
-            modes = self._from(options.start) if options.start else self._on_mesh()
-        except Infeasible as verdict:
-            return pontryagin.from_stop(verdict, self._system)
+        if options.start and (modes := buckling.stated_in(self._arch, options.start._curves.names.states)):
+            self._restate(modes)
+        else:
+            try:
+                self._choose_on_mesh()
+            except Infeasible as verdict:
+                return pontryagin.from_stop(verdict, System(self._stated.problem._model))
         for _ in range(MAX_ROUNDS):
-            solution = pontryagin.solve(self._stated(modes), options, self._watch)
+            solution = pontryagin.solve(self._stated, options, self._watch, self._direct)
             if not solution.check or solution.certificate.passed:
                 break
             self._design = replace(self._design, trajectory=solution._curves, unknowns=solution.unknowns)
-            if (more := self._joined(modes)) == modes:
+            if not self._restate(self._joined()):
                 break
-            modes, options = more, replace(options, start=None)
+            options = replace(options, start=None)
         return solution
 
-    def _from(self, start: Solution) -> Modes:
-        return buckling.stated_in(self._arch, start._curves.names.states) or self._on_mesh()
-
-    def _on_mesh(self) -> Modes:
+    def _choose_on_mesh(self) -> None:
         """Where the direct method fails, the whole solver takes over, with its further starts and its diagnosis."""
-        modes: Modes = {}
-        with suppress(Failure):
-            for _ in range(MAX_ROUNDS):
-                self._design = self._direct(modes)
-                if (more := self._joined(modes)) == modes:
-                    return buckling.without_idle(modes, self._design.factors, self._limit)
-                modes = more
-        return modes
+        self._restate({})
+        for _ in range(MAX_ROUNDS):
+            system = System(self._stated.problem._model, self._watch.compiling)
+            try:
+                direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
+            except Infeasible:
+                raise
+            except (Failure, Stop):
+                return
+            trajectory, unknowns = (
+                reporting.approximate(system, direct),
+                reporting.unknowns(system.model, direct.path.y[-1]),
+            )
+            self._direct, self._design = direct, replace(self._design, trajectory=trajectory, unknowns=unknowns)
+            if not self._restate(self._joined()):
+                self._restate(buckling.without_idle(self._modes or {}, self._design.factors, self._limit))
+                return
 
-    def _direct(self, modes: Modes) -> Design:
-        self._system = system = System(self._stated(modes).problem._model, self._watch.compiling)
-        try:
-            direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
-        except Infeasible:
-            raise
-        except Stop as stop:
-            raise Failure(str(stop)) from None
-        unknowns = reporting.unknowns(system.model, direct.path.y[-1])
-        return replace(self._design, trajectory=reporting.approximate(system, direct), unknowns=unknowns)
-
-    def _joined(self, modes: Modes) -> Modes:
+    def _joined(self) -> Modes:
         factors = buckling.distinct(self._arch, self._design.factors)
-        return buckling.joined(modes, factors, self._design.unknowns or {}, self._limit)
+        return buckling.joined(self._modes or {}, factors, self._design.unknowns or {}, self._limit)
 
-    def _stated(self, modes: Modes) -> Case:
-        return self._case._with_modes(modes, self._design)
+    def _restate(self, modes: Modes) -> bool:
+        """False if these modes are stated already."""
+        if modes == self._modes:
+            return False
+        self._modes, self._stated, self._direct = modes, self._case._with_modes(modes, self._design), None
+        return True

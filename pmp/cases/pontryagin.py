@@ -1,6 +1,7 @@
 """From an optimal-control problem, through the indirect method, to the `Solution` that the user gets."""
 
 from dataclasses import replace
+from functools import partial
 
 from sympy import Symbol
 
@@ -16,6 +17,7 @@ from ..indirect.sensitivities import sensitivities
 from ..indirect.several_starts import minima
 from ..indirect.solve_imposed import solve_imposed
 from ..indirect.start.outcomes import Infeasible, NoSolution
+from ..indirect.start.transcription import Direct
 from ..indirect.structure.impose import check_structure
 from ..indirect.verify.certificate import broken_conditions
 from ..indirect.verify.second_order import with_conjugate_point
@@ -27,7 +29,8 @@ from .case import Case
 from .options import Options
 
 
-def solve(subject: Problem | Case, options: Options, watch: Watch) -> Solution:
+def solve(subject: Problem | Case, options: Options, watch: Watch, direct: Direct | None = None) -> Solution:
+    """`direct` is the problem's solution on a mesh, if that is known already."""
     statement, keys = statement_of(subject)
     if structure := options.structure or (subject._structure if isinstance(subject, Case) else None):
         check_structure(statement._model, structure)
@@ -35,7 +38,8 @@ def solve(subject: Problem | Case, options: Options, watch: Watch) -> Solution:
             raise ProblemError("starts: an imposed structure has only one start; leave out one of the two")
     system, effort = System(statement._model, watch.compiling), effort_of(options, watch)
     try:
-        found = minima(system, lambda: _candidate(system, structure, options.start, effort), options.starts, effort)
+        first = partial(_candidate, system, structure, options.start, effort, direct)
+        found = minima(system, first, options.starts, effort)
     except Saddle as saddle:
         return replace(from_candidate(saddle.candidate, subject, keys), status="failed", message=str(saddle))
     except Stop as stop:
@@ -49,7 +53,9 @@ def effort_of(options: Options, watch: Watch) -> Effort:
     return Effort(watch, options.max_iterations or Effort.iterations, allow_saddle=options.allow_saddle)
 
 
-def _candidate(system: System, structure: Structure | None, start: Solution | None, effort: Effort) -> Candidate:
+def _candidate(
+    system: System, structure: Structure | None, start: Solution | None, effort: Effort, direct: Direct | None
+) -> Candidate:
     earlier = start._trajectory if start and not structure else None
     if isinstance(earlier, reporting.Exact) and (resumed := resume(system, earlier.extremal, effort)):
         return resumed
@@ -57,7 +63,9 @@ def _candidate(system: System, structure: Structure | None, start: Solution | No
     if start and not carried:
         raise ProblemError("start: it has no state or control of this problem; give a solution of a similar one")
     guess = system.model.guess | carried
-    return solve_imposed(system, structure, guess, effort) if structure else indirect.solve(system, guess, effort)
+    return (
+        solve_imposed(system, structure, guess, effort) if structure else indirect.solve(system, guess, effort, direct)
+    )
 
 
 def statement_of(subject: Problem | Case) -> tuple[Problem, dict[Symbol, str]]:

@@ -22,10 +22,10 @@ from .verify.direct_cost import check_direct_cost
 from .verify.second_order import second_order
 
 
-def solve(system: System, guess: Guess, effort: Effort) -> Candidate:
-    """A certified minimum. A `Stop` leaves this function as `NoSolution`, with the last direct solution."""
-    with direct_method(system, effort.watch) as method:
-        candidate = from_first_or_cheaper(extremal_from, method, method.solution(guess), effort)
+def solve(system: System, guess: Guess, effort: Effort, direct: Direct | None = None) -> Candidate:
+    """A certified minimum, from the `direct` solution if one is known. A `Stop` leaves as `NoSolution`."""
+    with direct_method(system, effort.watch, direct) as method:
+        candidate = from_first_or_cheaper(extremal_from, method, direct or method.solution(guess), effort)
         return off_saddles(extremal_from, method, candidate, effort)
 
 

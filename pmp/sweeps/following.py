@@ -49,6 +49,7 @@ class Walker:
         self.line, self._progress, self.watch = line, progress, Watch(progress, line.time_limit)
         self.problem, self.keys = pontryagin.statement_of(self._subject(line.values[0]))
         imposed = isinstance(line.subject, Case) and line.subject._structure
+        self._statement_varies = isinstance(line.subject, Case) and line.subject._statement_varies
         continuous = not imposed and all(isinstance(value, int | float) for value in line.values)
         self.number = next((name for name, key in self.keys.items() if key == line.key and continuous), None)
         self._by_sign = {np.sign(line.values[0]): self.problem._model} if self.number is not None else {}
@@ -105,6 +106,14 @@ class Walker:
                     return solution
                 return self._restated(continuation, start, value, self._afresh(value, start=solution))
             solution = self._afresh(value)
+            if (
+                continuation.here is not start
+                and self._statement_varies
+                and self._solution(continuation.here).status == "failed"
+            ):
+                continuation.here = start  # the steps have passed a limit that is not stated
+                continuation.transitions.clear()
+                continuation.trace.clear()
             if not (ahead := _branch_point(value, solution)):
                 if solution.status == "failed" and continuation.ends_before(value):
                     self.continuation = None
@@ -173,7 +182,7 @@ class Walker:
         assert self.number is not None
         line, start = self.line, continuation.here
         at, within = (start.value + outside) / 2, abs(start.value - outside) / 2
-        if isinstance(line.subject, Case) and line.subject._statement_varies:
+        if self._statement_varies:
             return Transition(at, text, within)
         self.watch = Watch(self._progress, line.time_limit)
         continuation.branch.effort = self._effort

@@ -41,9 +41,10 @@ CHANGE_IN_CELL = 0.1
 
 
 @contextmanager
-def direct_method(system: System, watch: Watch) -> Iterator["DirectMethod"]:
+def direct_method(system: System, watch: Watch, known: Direct | None = None) -> Iterator["DirectMethod"]:
     """Whatever stops the work inside is raised as `NoSolution`, with the last direct solution."""
     method = DirectMethod(system, watch)
+    method.one_mesh.latest = known
     try:
         yield method
     except NoSolution:

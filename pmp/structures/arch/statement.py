@@ -87,11 +87,11 @@ class _Builder:
         self._limit_sizes()
         self._limit_combinations()
         boundary = [equation for own in self.mode_sets for equation in own.on_factors()]
+        limit = self._number("Lambda_min", "limits.buckling", arch.limits.buckling) if arch.limits.buckling else 0
         for own in self.mode_sets:
             dynamics |= own.dynamics(self._combined(own.label, {n: self.states[n].N for n in arch.loads}))
             boundary += own.on_sizes()
             self.unknowns += own.unknowns
-            limit = self._number("Lambda_min", "limits.buckling", arch.limits.buckling or 0.0)
             self.constraints[f"buckling[{own.label}]"] = own.factor >= limit
         events, at_hinges = self._events()
         boundary += at_hinges + self._at_roller()
@@ -249,8 +249,8 @@ class _Builder:
                 self._bound(name, f"section.{name}", given, sizes[name], suffix)
             for plate, most in self.arch.slenderness.items():
                 wide, thick = SLENDERNESS[plate]
+                limit = self._number(f"s_{plate}", f"limits.slenderness.{plate}", most)
                 if bounds(section.sizes[wide])[1] > most * bounds(section.sizes[thick])[0] * (1 + 1e-12):
-                    limit = self._number(f"s_{plate}", f"limits.slenderness.{plate}", most)
                     self.constraints[f"slenderness.{plate}{suffix}"] = sizes[wide] <= limit * sizes[thick]
 
     def _combined(self, label: str, by_load: Mapping[str, Symbol]) -> Expr:
