@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The newest Python that numba supports, and what fetches it from conda-forge; conda and mamba will do too.
+NEWEST ?= 3.15
+CONDA ?= micromamba
+TESTS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test lint wheel oldest
+.PHONY: demo test lint wheel oldest newest
 
 demo: .venv/installed
 	$(BIN)/pmp solve cracow-arch
@@ -39,3 +43,12 @@ oldest: | $(BIN)/python
 	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; $(BIN)/python -m venv "$$place"; \
 	"$$place/bin/pip" install --quiet --editable '.[dev]' $$(sed -n 's/^    \([a-z0-9]*\)>=/\1==/p' setup.cfg); \
 	"$$place/bin/pytest" -q -n auto --maxprocesses 4
+
+newest: .venv-$(NEWEST)/installed
+	.venv-$(NEWEST)/bin/python -m pytest -q $(TESTS)
+
+.venv-$(NEWEST)/installed: setup.cfg
+	@command -v $(CONDA) >/dev/null || { echo "$(CONDA) was not found; install it, or try make newest CONDA=conda"; exit 1; }
+	test -x $(@D)/bin/python || $(CONDA) create --yes --quiet --prefix "$(CURDIR)/$(@D)" --override-channels --channel conda-forge python=$(NEWEST) pip
+	$(@D)/bin/python -m pip install --quiet --editable '.[dev]'
+	touch $@

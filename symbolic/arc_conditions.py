@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from .closed_form import MOST_OPERATIONS, arc_law, tidied
+from .closed_form import MOST_OPERATIONS, arc_law, through_multiplier, tidied
 from .derivation import Derivation
 from .errors import ProblemError
 from .notation import H0, partial, rate, subscripted
@@ -18,6 +18,7 @@ class ArcConditions:
     """`active` has each active constraint's g, and `base` is H without them.
 
     `orders` has the order of each pure constraint, and of each singular control the derivative that determines it.
+    `named` has what the law calls by a name because it is long.
     """
 
     def __init__(self, derivation: Derivation, base: Expr, active: Mapping[str, Expr], singular: Sequence[int]) -> None:
@@ -30,6 +31,7 @@ class ArcConditions:
         self._controls = [u for u in self._model.controls if u not in resting]
         self._notes += [f"Here {u.name} has no effect, and is held at a constant." for u in resting]
         self.orders: dict[str | Symbol, int] = {}
+        self.named: dict[Symbol, Expr] = {}
 
         slopes, constraints, switching = self._slopes(), self._constraints(), self._switching()
         pure = [subscripted("mu", name) for name in active if name in self.orders]
@@ -39,8 +41,12 @@ class ArcConditions:
         self._law = law
         self.control_law = {u: values[0] for u, values in law.roots.items() if len(values) == 1}
         self.multipliers: dict[str, Expr] = {}
+        common = len(self._lines), len(self._notes)
         self._show_controls()
         self._show_multipliers()
+        is_shared = len(constraints) == 1 and len(self._controls) > 1 and not (self.orders or self.named)
+        if is_shared and len(self.control_law) < len(self._controls):
+            self._show_through_multiplier(slopes, constraints, *common)
 
     @property
     def section(self) -> Section:
@@ -53,7 +59,9 @@ class ArcConditions:
         partials, slopes = self._calculus.gradient(self._base, self._controls), {}
         for u in self._controls:
             self._lines.append(Line(partial(H0, u), slope := partials.get(u, ZERO)))
-            slopes[u] = slope if sympy.count_ops(slope) <= MOST_OPERATIONS else partial(H0, u)
+            slopes[u] = slope
+            if sympy.count_ops(slope) > MOST_OPERATIONS:
+                slopes[u], self.named[partial(H0, u)] = partial(H0, u), slope
         return slopes
 
     def _constraints(self) -> dict[Symbol, Expr]:
@@ -108,6 +116,16 @@ class ArcConditions:
             else:
                 self.multipliers[name] = value.xreplace(self.control_law)
                 self._show(mu, self.multipliers[name])
+
+    def _show_through_multiplier(
+        self, slopes: dict[Symbol, Expr], constraints: dict[Symbol, Expr], lines: int, notes: int
+    ) -> None:
+        """Where that form exists it replaces all but so many lines and notes, as it treats the controls alike."""
+        ((mu, g),) = constraints.items()
+        if found := through_multiplier(self._calculus, slopes, mu, g):
+            controls, values = found
+            self._lines[lines:] = [*(Line(u, value) for u, value in controls.items()), *(Line(mu, x) for x in values)]
+            self._notes[notes:] = ["Of the multiplier's values, the one with the least H holds."] * (len(values) > 1)
 
     def _show(self, symbol: Symbol, value: Expr) -> None:
         """A long quotient cannot be broken into lines, so its denominator goes to the left."""

@@ -1,6 +1,7 @@
 """The necessary conditions, for people to read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,7 +11,7 @@ from .arc_conditions import ZERO
 from .edge_conditions import EdgeConditions
 from .errors import ProblemError, suggestion
 from .model import Model
-from .notation import H, at, rate, subscripted
+from .notation import H, at, plain_symbols, rate, subscripted
 from .phase_conditions import PhaseConditions
 from .typeset import Line, Section
 
@@ -20,7 +21,8 @@ class Conditions:
 
     `hamiltonian` is L + λ·f − μ·g with the active constraints. `adjoints` and `adjoint_equations` give each state's
     adjoint and its rate. `control_law` has each control that is known in a single closed form, and `multipliers` each
-    such multiplier, by the constraint's name. `definitions` explains the named quantities in all these. Printing shows
+    such multiplier, by the constraint's name. `definitions` explains the named quantities in all these. They are
+    plain SymPy, in which an adjoint is `Symbol("lambda_x")` and a multiplier `Symbol("mu_wall")`. Printing shows
     everything; so does a notebook, typeset.
 
     `Problem.conditions` makes one.
@@ -59,29 +61,23 @@ class Conditions:
     ) -> None:
         names = list(dict.fromkeys([active] if isinstance(active, str) else active))
         chosen = _chosen_phase(model, names, after)
-        self._phase = PhaseConditions(
-            model, chosen, names, [singular] if isinstance(singular, str | Symbol) else singular
-        )
-        self._model, self._edges = self._phase.model, EdgeConditions(model)
-        self.definitions: dict[Symbol, Expr] = dict(self._model.calculus.definitions)
-        self.hamiltonian: Expr = self._phase.hamiltonian
-        self.adjoints: dict[Symbol, Symbol] = self._phase.adjoints
-        self.adjoint_equations: dict[Symbol, Expr] = self._phase.adjoint_equations
-        self.control_law: dict[Symbol, Expr] = self._phase.arc.control_law
-        self.multipliers: dict[str, Expr] = self._phase.arc.multipliers
+        phase = PhaseConditions(model, chosen, names, [singular] if isinstance(singular, str | Symbol) else singular)
+        # Only expressions are kept, and not the model with its compiled code, so that the conditions can be pickled.
+        self._sections = _Sections(model, phase).all()
 
-        first = self._phase if chosen == 0 else PhaseConditions(model, 0, (), ())
-        self._sections = [*self._notation(), *first.canonical_sections(), self._edges.transversality()]
-        self._sections.append(first.law_section())
-        jumps = {name: phase for phase in (first, self._phase) for name in phase.jumping}
-        for k, event in enumerate(model.statement.events.values(), 1):
-            self._sections.append(self._edges.at_event(k - 1))
-            rests_differently = model.phases[k].resting.keys() != model.phases[k - 1].resting.keys()
-            if k == chosen or event.dynamics or event.integral is not None or event.constraints or rests_differently:
-                phase = self._phase if k == chosen else PhaseConditions(model, k, (), ())
-                self._sections += [*phase.canonical_sections(), phase.law_section()]
-                jumps |= {name: phase for name in phase.jumping if name not in jumps}
-        self._sections += [self._junctions(), *(self._jumps(name, phase) for name, phase in jumps.items())]
+        arc, definitions = phase.arc, phase.model.calculus.definitions | phase.arc.named
+        shown = [phase.hamiltonian, *definitions, *definitions.values(), *phase.adjoint_equations.values()]
+        plain = plain_symbols([*shown, *arc.control_law.values(), *arc.multipliers.values()], model.constants)
+
+        def plainly(expressions: Mapping[Any, Expr]) -> dict[Any, Expr]:
+            return {plain.get(key, key): value.xreplace(plain) for key, value in expressions.items()}
+
+        self.definitions: dict[Symbol, Expr] = plainly(definitions)
+        self.hamiltonian: Expr = phase.hamiltonian.xreplace(plain)
+        self.adjoints: dict[Symbol, Symbol] = plainly(phase.adjoints)
+        self.adjoint_equations: dict[Symbol, Expr] = plainly(phase.adjoint_equations)
+        self.control_law: dict[Symbol, Expr] = plainly(arc.control_law)
+        self.multipliers: dict[str, Expr] = plainly(arc.multipliers)
 
     def latex(self, document: bool = False) -> str:
         r"""The conditions as LaTeX.
@@ -112,9 +108,30 @@ class Conditions:
     def _repr_markdown_(self) -> str:
         return typeset.as_markdown(self._sections)
 
+
+class _Sections:
+    """What is printed, for an arc of this phase."""
+
+    def __init__(self, model: Model, phase: PhaseConditions) -> None:
+        self._given, self._phase, self._model, self._edges = model, phase, phase.model, EdgeConditions(model)
+
+    def all(self) -> list[Section]:
+        model, chosen = self._given, self._phase.derivation.phase
+        first = self._phase if chosen == 0 else PhaseConditions(model, 0, (), ())
+        sections = [*self._notation(), *first.canonical_sections(), self._edges.transversality(), first.law_section()]
+        jumps = {name: phase for phase in (first, self._phase) for name in phase.jumping}
+        for k, event in enumerate(model.statement.events.values(), 1):
+            sections.append(self._edges.at_event(k - 1))
+            rests_differently = model.phases[k].resting.keys() != model.phases[k - 1].resting.keys()
+            if k == chosen or event.dynamics or event.integral is not None or event.constraints or rests_differently:
+                phase = self._phase if k == chosen else PhaseConditions(model, k, (), ())
+                sections += [*phase.canonical_sections(), phase.law_section()]
+                jumps |= {name: phase for name in phase.jumping if name not in jumps}
+        return [*sections, self._junctions(), *(self._jumps(name, phase) for name, phase in jumps.items())]
+
     def _notation(self) -> Iterator[Section]:
         model, notes = self._model, []
-        lines = [Line(name, definition) for name, definition in self.definitions.items()]
+        lines = [Line(name, definition) for name, definition in model.calculus.definitions.items()]
         lines += [Line(name, meaning, ">=") for name, meaning in model.auxiliary.items()]
         if model.sign < 0:
             notes.append("The cost below is the negative of what is maximised.")
@@ -153,8 +170,8 @@ class Conditions:
         model, g, pi = phase.model, phase.g[name], subscripted("pi", name)
         lines = [Line(at(subscripted("g", name), "tau"), ZERO), Line(pi, ZERO, ">=")]
         by_time = model.calculus.along(g, {model.time: sympy.S.One} | model.slopes)
-        for state, by_state in model.calculus.gradient(g, self.adjoints).items():
-            lines.append(_step(self.adjoints[state], junction_rule.constraint_jump(pi, by_state).adjoint))
+        for state, by_state in model.calculus.gradient(g, phase.adjoints).items():
+            lines.append(_step(phase.adjoints[state], junction_rule.constraint_jump(pi, by_state).adjoint))
         lines.append(_step(H, junction_rule.constraint_jump(pi, ZERO, by_time).hamiltonian))
         note = "At a contact point, and at the ends of a boundary arc. The other adjoints are continuous."
         if model.free_end:

@@ -53,3 +53,17 @@ def with_named_sums(model: Model, names: Iterable[str], phase: int) -> tuple[Mod
         definitions |= {sums[symbol]: total for symbol, total in first.combinations.items()}
         forms[name] = form.xreplace(sums)
     return replace(model, calculus=Calculus(definitions), derived={}), forms
+
+
+def plain_symbols(expressions: Iterable[Expr], declared: Iterable[Symbol] = ()) -> dict[Symbol, Symbol]:
+    """An ordinary symbol for each label and dummy in them. One whose name is taken gains an underscore."""
+    symbols = set(declared).union(*(expression.free_symbols for expression in expressions))
+    special = {symbol for symbol in symbols if isinstance(symbol, Label | sympy.Dummy)}
+    taken, plain = {symbol.name for symbol in symbols - special}, {}
+    for symbol in sorted(special, key=sympy.default_sort_key):
+        name = symbol.name
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        plain[symbol] = Symbol(name)
+    return plain

@@ -1,5 +1,6 @@
 """The statement of an optimal-control problem."""
 
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -80,11 +81,15 @@ class Problem(Statement):
         object.__setattr__(self, "_model", normalise(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the model, which holds addresses of compiled code."""
-        return {key: value for key, value in vars(self).items() if key != "_model"}
+        """Without the model, which holds addresses of compiled code. Plain pickle would refuse a lambda as a guess."""
+        import cloudpickle
+
+        state = {key: value for key, value in vars(self).items() if key != "_model"}
+        return state | {"guess": cloudpickle.dumps(self.guess)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        guess = state["guess"]
+        vars(self).update(state, guess=pickle.loads(guess) if isinstance(guess, bytes) else guess)
         self.__post_init__()
 
     @property

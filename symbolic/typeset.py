@@ -22,9 +22,12 @@ class Label(Symbol):
     """A symbol for display, with its own spelling in LaTeX."""
 
     def __new__(cls, text: str, latex: str) -> "Label":
-        label = Symbol.__xnew__(cls, text)
+        label = super().__new__(cls, text)
         label.latex = latex
         return label
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, bool]]:
+        return (self.name, self.latex), {}
 
 
 @dataclass(frozen=True)

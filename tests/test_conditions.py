@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 import sympy
@@ -74,16 +75,62 @@ def test_the_arch_has_55_adjoints_and_the_mass_ends_with_one():
     assert "lambda_mass(tf) = 1" in str(conditions)
 
 
-def test_a_closed_form_is_not_waited_for(monkeypatch):
-    def endless(*_, **__):
-        while True:
-            abs(0)
-
-    monkeypatch.setattr(sympy, "solve", endless)
-    monkeypatch.setattr(closed_form, "SECONDS", 0.01)
-    conditions = control(1, MASS, REST_TO_REST, integral="u^2 + exp(u)").conditions()
+@pytest.mark.parametrize(
+    "integral", ["u^2 + exp(u)", "u^6 + x*u^3 + v*u^2", "(1 + x + v*u + u^2)^40", "sin(u)^2*cos(3*u) + u^2"]
+)
+def test_an_equation_that_could_keep_sympy_busy_is_not_handed_to_it(monkeypatch, integral):
+    monkeypatch.setattr(sympy, "solve", lambda *_, **__: pytest.fail("SymPy was asked"))
+    conditions = control(1, MASS, REST_TO_REST, integral=integral).conditions()
     assert conditions.control_law == {}
     assert "Newton's method" in str(conditions)
+
+
+@pytest.mark.parametrize(
+    ("equation", "count"),
+    [
+        ("a*u**2 - x*u - 1", 2),
+        ("x/u**3 - a", 1),
+        ("exp(2*u + x) - a", 2),
+        ("log(u/a) + x", 1),
+        ("x*sqrt(u) - a", 1),
+        ("a*x*cos(u) + (x + 1)*sin(u)", 2),
+        ("u/sqrt(1 + u**2) - a", 2),
+    ],
+)
+def test_the_closed_forms_solve_their_equation(equation, count):
+    equation, point = sympy.S(equation), {a: 0.3, x: 1.7}
+    found = [root.subs(point) for root in closed_form.roots(equation, u)]
+    residuals = [abs(equation.subs(point).subs(u, root)) for root in found]
+    assert 1 <= len(found) <= count
+    assert min(residuals) < 1e-12
+
+
+def test_a_direction_is_given_through_its_multiplier():
+    case = control(1, {"x": "p", "y": "q"}, "x(t0)=0; y(t0)=0", controls="p q", terminal="x(tf) + 2*y(tf)")
+    text = str(case.changed({"constraints.unit": "p^2 + q^2 = 1"}).conditions())
+    assert "p = lambda_x/(2*mu_unit)" in text
+    assert "mu_unit = -sqrt(lambda_x**2 + lambda_y**2)/2" in text
+
+
+def test_the_conditions_are_plain_sympy():
+    conditions, mu = BOUNCE.conditions(active=["wall"]), symbols("mu_wall")
+    assert conditions.hamiltonian.subs(mu, 0) == BOUNCE.conditions().hamiltonian
+    assert sympy.lambdify([mu], conditions.adjoint_equations[x])(3) == -3
+    assert sympy.latex(conditions.adjoint_equations[x]) == r"- \mu_{wall}"
+
+
+def test_every_symbol_of_the_arch_is_plain_and_explained():
+    case = pmp.read_case("cracow-arch")
+    conditions = case.conditions(["stress_top[10]", "web_thickness.min"])
+    parts = [conditions.hamiltonian, *conditions.multipliers.values(), *conditions.definitions.values()]
+    assert {type(symbol) for part in parts for symbol in part.free_symbols} == {sympy.Symbol}
+    assert sympy.Symbol("dH_0/dflange_width") in conditions.definitions
+
+
+def test_a_multiplier_is_not_taken_for_a_constant_of_its_name():
+    mu = symbols("mu_wall")
+    problem = replace(BOUNCE, dynamics={x: v, v: u - mu * v}, constants={a: 0.2, mu: 1})
+    assert problem.conditions(active=["wall"]).adjoint_equations[x] == -symbols("mu_wall_")
 
 
 @pytest.mark.parametrize(
