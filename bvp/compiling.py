@@ -5,7 +5,17 @@ from typing import Any
 
 import numba
 
-inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+if numba.config.DISABLE_JIT:
+    raise ImportError("NUMBA_DISABLE_JIT: it is set, but bvp runs only as machine code; unset it for this run")
+
+
+def _without_wrappers() -> dict[str, bool]:
+    """Options that save a quarter of the compiling. They are not public, so are given only while numba has them."""
+    known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
+    return {option: True for option in ("no_cpython_wrapper", "no_cfunc_wrapper") if hasattr(known, option)}
+
+
+inner = numba.njit(error_model="numpy", **_without_wrappers())
 
 
 def cached(signature: str) -> Callable[[Any], Any]:

@@ -1,6 +1,7 @@
 """Plain Python and jitted right-hand sides, given the calling convention of `CompiledField`."""
 
 import ctypes
+import math
 from ctypes import memmove
 from functools import lru_cache
 from typing import Any
@@ -18,6 +19,22 @@ DIFFERENCE_STEP = 6e-6
 _REALS = types.CPointer(types.float64)
 _SIGNATURE = types.void(types.int64, types.float64, _REALS, _REALS, _REALS, types.int64, _REALS, _REALS)
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 6)
+
+
+def _domain_errors() -> tuple[str, ...]:
+    """How `math` begins its complaints, which have no class of their own, and other words in each version of Python."""
+    outside: list[tuple[Any, ...]] = [(math.sqrt, -1.0), (math.log, 0.0), (math.log1p, -2.0), (math.pow, -1.0, 0.5)]
+    outside += [(math.asin, 2.0), (math.acosh, 0.0), (math.atanh, 2.0), (math.sin, math.inf), (math.gamma, 0.0)]
+    found = []
+    for function, *arguments in outside:
+        try:
+            function(*arguments)
+        except ValueError as error:
+            found.append(str(error).partition(", got")[0])
+    return tuple(found)
+
+
+_DOMAIN_ERRORS = _domain_errors()
 
 
 class Fields:
@@ -69,7 +86,7 @@ class Fields:
             except BaseException as error:
                 dy[0] = np.nan
                 # An overflow or a domain error at a wild trial point only rejects that point.
-                if not isinstance(error, ArithmeticError) and "math domain" not in str(error):
+                if not isinstance(error, ArithmeticError) and not str(error).startswith(_DOMAIN_ERRORS):
                     self._raised.append(error)
             memmove(dy_at, dy_here, dy.nbytes)
             memmove(ds_at, ds_here, 8 * n * columns)

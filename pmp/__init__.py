@@ -2,10 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from symbolic.errors import ProblemError
-from symbolic.lazy import lazy_names
-
+from . import surroundings as _surroundings
 from .version import __version__ as __version__
+
+if _clash := _surroundings.name_clash("symbolic"):
+    raise _surroundings.refuse_import(_clash)
+try:
+    from symbolic.errors import ProblemError
+    from symbolic.lazy import lazy_names
+except ImportError as _error:  # Sentry's package of that name installs its files over ours
+    raise _surroundings.refuse_import(
+        f"symbolic: another package of this name has overwritten a part of pmp; {_surroundings.REINSTALL}"
+    ) from _error
 
 if TYPE_CHECKING:
     from symbolic import Conditions, Event, Family, Problem, Table, before, final, initial, integral

@@ -2,6 +2,8 @@
 
 An entry is a folder with the source, numba's machine code and the checksums of both. It is built aside and renamed
 into place, so no process sees half of one. A folder that fails its checksums is rebuilt, never loaded.
+
+Where the user has told numba to keep machine code elsewhere, it goes there, and the entry has only the source.
 """
 
 import hashlib
@@ -11,6 +13,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -25,6 +28,8 @@ import platformdirs
 SOURCE, BYTECODE, CHECKSUM = "generated.py", "bytecode", "checksum"
 # Part of every key, so that an entry with other files is never taken for one of ours.
 LAYOUT = f"{SOURCE} {BYTECODE} {CHECKSUM} "
+# No module takes a day to compile, so a draft of that age is from a run that was killed.
+DRAFT_SECONDS = 86_400
 
 _lock = threading.RLock()
 _helpers: dict[str, Popen[bytes]] = {}
@@ -35,7 +40,7 @@ def directory() -> Path:
 
 
 def _named(content: str) -> tuple[str, Path]:
-    key = hashlib.sha256((_platform() + LAYOUT + content).encode()).hexdigest()[:32]
+    key = hashlib.sha256((_platform() + LAYOUT + _elsewhere() + content).encode()).hexdigest()[:32]
     return f"_pmp_generated_{key}", directory() / key
 
 
@@ -82,33 +87,52 @@ def load(content: str, source: Callable[[], str]) -> ModuleType:
 
 
 def _build(name: str, text: str, entry: Path) -> ModuleType:
+    _remove_abandoned_drafts(entry.parent)
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=entry.parent))
     try:
         (draft / SOURCE).write_text(text, encoding="utf-8")
         (draft / BYTECODE).write_bytes(marshal.dumps(compile(text, SOURCE, "exec")))
-        module = _execute(name, draft)
+        module = None if _elsewhere() else _execute(name, draft)
         (draft / CHECKSUM).write_text(_checksum(draft), encoding="ascii")
         if not _is_sound(entry):
             shutil.rmtree(entry, ignore_errors=True)
             with suppress(OSError):  # another process has just put the same entry there
                 draft.rename(entry)
-        return module
+        return module or _execute_in_place(name, entry)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def _execute_in_place(name: str, entry: Path) -> ModuleType:
+    """Machine code that numba keeps elsewhere is filed under the source's path, which must therefore be final."""
+    try:
+        return _execute(name, entry)
+    except Exception:  # numba's copy is damaged; under another path it has none
+        with tempfile.TemporaryDirectory() as other:
+            return _execute(name, Path(shutil.copytree(entry, Path(other) / entry.name)))
+
+
+def _remove_abandoned_drafts(folder: Path) -> None:
+    for draft in folder.glob("draft-*"):
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > DRAFT_SECONDS:
+                shutil.rmtree(draft)
+
+
+def _elsewhere() -> str:
+    """numba's settings that move its cache away from the source, if any is set."""
+    return numba.config.CACHE_DIR + getattr(numba.config, "CACHE_LOCATOR_CLASSES", "")
+
+
 def _execute(name: str, folder: Path) -> ModuleType:
-    # numba looks a cached function's module up by name, and must keep its files beside the source.
+    # numba looks a cached function's module up by name.
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(folder / SOURCE)
-    elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
     try:
         exec(_moved(marshal.loads((folder / BYTECODE).read_bytes()), module.__file__), module.__dict__)
     except BaseException:
         del sys.modules[name]
         raise
-    finally:
-        numba.config.CACHE_DIR = elsewhere
     return module
 
 
@@ -134,5 +158,10 @@ def _checksum(folder: Path) -> str:
 
 @cache
 def _platform() -> str:
-    """Machine code is good for one processor, one Python and one numba."""
-    return f"{sys.version} {numba.__version__} {llvmlite.binding.get_host_cpu_name()} "
+    """Machine code is good for one Python, one numba, and one processor with its features, by which numba keys it."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    if features is None:
+        with suppress(RuntimeError):  # LLVM cannot tell on every processor
+            features = llvmlite.binding.get_host_cpu_features().flatten()
+    processor = f"{name or llvmlite.binding.get_host_cpu_name()} {features} {numba.config.ENABLE_AVX}"
+    return f"{sys.version} {numba.__version__} {processor} "

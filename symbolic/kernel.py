@@ -39,7 +39,9 @@ LAST_STEP = 1e-9
 # No step changes a control by more than half its size, which keeps the iteration on its branch.
 LONGEST_STEP, SMALLEST_SIZE = 0.5, 0.2
 
-_inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# These options save a quarter of the compiling. They are not public, so are given only while numba has them.
+_KNOWN = dir(getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None))
+_inner = numba.njit(error_model="numpy", **{o: True for o in ("no_cpython_wrapper", "no_cfunc_wrapper") if o in _KNOWN})
 
 
 def _entry(signature: str) -> Any:

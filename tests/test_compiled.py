@@ -64,8 +64,8 @@ def test_changing_a_number_compiles_nothing(cracow, compiled):
     assert said == []
 
 
-def start(folder):
-    environment = os.environ | {"PMP_CACHE_DIR": str(folder)}
+def start(folder, **variables):
+    environment = os.environ | {"PMP_CACHE_DIR": str(folder)} | variables
     return subprocess.Popen([sys.executable, "-c", LOAD], env=environment, stdout=subprocess.PIPE, text=True)
 
 
@@ -91,3 +91,26 @@ def test_a_damaged_entry_is_rebuilt(tmp_path, pattern):
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     assert output(start(tmp_path / "file" / "cache")) == ["built", "42.0"]
+
+
+def test_numbas_own_cache_folder_is_used_and_not_changed(tmp_path):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs))) == ["built", "42.0"]
+    (code,) = theirs.rglob("*.nbc")
+    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs))) == ["42.0"]
+    assert list(tmp_path.rglob("*.nbc")) == [code]
+    code.write_bytes(b"damaged")
+    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs)))[-1] == "42.0"
+
+
+def test_processors_of_one_name_with_other_features_keep_their_own_entries(tmp_path):
+    assert output(start(tmp_path)) == output(start(tmp_path, NUMBA_CPU_FEATURES="")) == ["built", "42.0"]
+    assert output(start(tmp_path)) == output(start(tmp_path, NUMBA_CPU_FEATURES="")) == ["42.0"]
+
+
+def test_an_old_draft_is_cleared(tmp_path):
+    for name in ("draft-old", "draft-new"):
+        (tmp_path / name).mkdir()
+    os.utime(tmp_path / "draft-old", (0, 0))
+    output(start(tmp_path))
+    assert [path.name for path in tmp_path.glob("draft-*")] == ["draft-new"]

@@ -22,7 +22,7 @@ TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in
 CHAIN = ["pmp.__main__", "pmp.cli", "pmp.api", "pmp.sweeps", "pmp.arguments", "pmp.cases", "pmp.structures"]
 CHAIN += ["pmp.indirect", "symbolic", "bvp"]
 # These import nothing of ours, and any part of pmp may import them.
-LEAVES = ["pmp.arrays", "pmp.examples", "pmp.limits", "pmp.version", "pmp.watch"]
+LEAVES = ["pmp.arrays", "pmp.examples", "pmp.limits", "pmp.surroundings", "pmp.version", "pmp.watch"]
 MAY_IMPORT = {part: [*CHAIN[k:], "pmp.results", *LEAVES] for k, part in enumerate(CHAIN)}
 MAY_IMPORT |= {part: [part] for part in ("symbolic", "bvp", *LEAVES)}
 MAY_IMPORT["pmp.results"] = ["pmp.results", "symbolic.errors", *LEAVES]

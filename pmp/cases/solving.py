@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..results.result import Result
+from ..results.solution import Solution
 from ..watch import Watch
 from .case import Case
 from .options import Options
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from symbolic import Problem
 
 R = TypeVar("R", bound=Result)
+REPEATED = ("starts", "allow_saddle", "max_iterations")
 
 
 def solve(subject: "Problem | Case", options: Options, watch: Watch) -> Result:
@@ -32,7 +34,7 @@ def solve(subject: "Problem | Case", options: Options, watch: Watch) -> Result:
             from . import pontryagin
 
             result = pontryagin.solve(subject, options, watch)
-    return with_case(result, subject)
+    return with_case(result, subject, options)
 
 
 def kind_of(subject: "Problem | Case") -> str:
@@ -44,8 +46,12 @@ def is_control(subject: "Problem | Case") -> bool:
     return kind_of(subject) in ("arch", "control")
 
 
-def with_case(result: R, subject: "Problem | Case") -> R:
-    """The result with the kind, the tables and the warnings of its case, if it has one."""
+def with_case(result: R, subject: "Problem | Case", options: Options) -> R:
+    """The result with what it takes to repeat it: its options, and its problem or its case's tables and warnings."""
+    if isinstance(result, Solution):
+        given = {name: value for name in REPEATED if (value := getattr(options, name)) != getattr(Options, name)}
+        plain = {name: value if isinstance(value, bool) else int(value) for name, value in given.items()}
+        result = replace(result, options=plain, _problem=None if isinstance(subject, Case) else subject)
     if not isinstance(subject, Case):
         return result
     return replace(result, kind=subject.kind, case=subject.data, warnings=(*subject.warnings, *result.warnings))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from symbolic.system import System
 from symbolic.term import Array
 
 from ..results.records import Arc, ByName, Contact, Outline, PhaseOutline, SolvedEvent
-from ..results.trajectory import Names, Side, Tabulated, Trajectory
+from ..results.trajectory import Interpolated, Names, Side, Tabulated, Trajectory
 from .extremal import Extremal
 from .phases import empty_phases as indices_of_empty_phases
 from .start.transcription import Direct
@@ -61,9 +62,15 @@ class Exact(Trajectory):
 
     def __init__(self, extremal: Extremal) -> None:
         self.extremal, self.names = extremal, _names(extremal.system.model)
+        self.model = extremal.system.model
         self.interval = start, end = float(extremal.edges[0]), float(extremal.edges[-1])
         shown = [own.at for own in extremal.arcs.junctions if start < own.at < end or own.contact or own.is_event]
         self.junctions = np.union1d(shown, extremal.system.interval.breaks_between(start, end))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code stays in its process, so the curves travel as polynomials."""
+        steps = np.concatenate([self.extremal.solution.steps(segment) for segment in self.extremal.segments])
+        return object.__new__, (Interpolated,), vars(Interpolated(self, steps))
 
     def rows(self, t: Array, side: Side) -> Array:
         extremal, junctions, laws = self.extremal, self.extremal.arcs.junctions, self.extremal.arcs.laws

@@ -18,7 +18,7 @@ from ..version import __version__
 from .views import sweep as sweep_view
 from .views import title, verdict, view_of
 from .views.parts import Table
-from .writing import MARK, check_folder, check_ours, is_marked, write_all
+from .writing import MARK, check_folder, check_ours, is_marked, remove_abandoned_drafts, write_all
 
 REPORT, FIGURES = "report.html", "figures"
 _METADATA: dict[str, dict[str, Any]] = {
@@ -45,6 +45,7 @@ def check_destination(folder: Path, formats: Sequence[str]) -> list[Path]:
 
 def discard_report(folder: Path) -> None:
     """Remove the report and figures of a result that has been replaced."""
+    remove_abandoned_drafts(folder / FIGURES)
     write_all(folder, {}, [*filter(is_marked, [folder / REPORT, *_earlier_figures(folder)])])
 
 

@@ -19,7 +19,7 @@ from . import files
 from .files import RESULT
 from .views import sweep as view
 from .views import view_of
-from .writing import as_csv, check_folder, check_ours, write_all
+from .writing import as_csv, check_folder, check_ours, remove_abandoned_drafts, write_all
 
 TABLE, POINTS_FOLDER = "sweep.csv", "points"
 
@@ -96,8 +96,11 @@ class SweepFolder:
         write_all(self._folder, {TABLE: as_csv([header, *rows]), RESULT: files.as_json(as_data(sweep))})
         current = {step.name for step in sweep._steps}
         for folder in (self._folder / POINTS_FOLDER).iterdir():
-            if folder.name not in current and "trace" in files.earlier_result(folder):
+            remove_abandoned_drafts(folder)
+            # A run that was killed may have left a point's folder without its result.
+            is_unfinished = re.fullmatch(r"\d{4,}-[0-9a-f]{12}", folder.name) and not (folder / RESULT).exists()
+            if folder.name not in current and (is_unfinished or "trace" in files.earlier_result(folder)):
                 with suppress(OSError):
                     for path in (*files.our_tables(folder), folder / RESULT):
-                        path.unlink()
+                        path.unlink(missing_ok=True)
                     folder.rmdir()

@@ -30,4 +30,4 @@ class NotSolved(RuntimeError):
         self.solution = solution
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NotSolved, (self.solution._portable(),)
+        return NotSolved, (self.solution,)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from ..limits import FORMATS, POINTS
 from . import to_output
@@ -68,7 +68,3 @@ class Result:
 
     def __repr__(self) -> str:
         return to_output.summary(self)
-
-    def _portable(self) -> Self:
-        """Fit to be sent to another process."""
-        return self

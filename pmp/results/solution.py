@@ -1,8 +1,9 @@
 """The solution of an optimal-control problem, such as an arch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, overload
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,10 @@ from numpy.typing import ArrayLike
 from symbolic.errors import ProblemError, suggestion
 
 from ..arrays import Array
-from ..limits import POINTS
 from .records import Arc, ByName, Certificate, Contact, SecondOrder, SolvedEvent
 from .result import Result
 from .to_output import figures
-from .trajectory import Side, Tabulated, Trajectory
+from .trajectory import Side, Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,6 +74,8 @@ class Solution(Result):
         The derivative of the cost by each constant, or by each number of a case under its dotted key.
     check : dict or None
         For an arch, the findings of an independent analysis by finite elements.
+    options : dict
+        Those of `starts`, `allow_saddle` and `max_iterations` that the solve was given, so that it can be repeated.
     kind, message : str
         The kind of case, and the reason for the status.
     warnings : tuple of str
@@ -105,7 +107,10 @@ class Solution(Result):
     other_minima: tuple["Solution", ...] = ()
     sensitivities: ByName = field(default_factory=ByName)
     check: dict[str, Any] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
     _trajectory: Trajectory | None = None
+    # The `Problem`, if it was stated in Python and so has no case.
+    _problem: Any = None
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -402,12 +407,6 @@ class Solution(Result):
         """
         return figures("arch").envelopes(self, axes)
 
-    def _portable(self) -> Self:
-        """Compiled code stays in its process, so the curves travel as a table."""
-        curves = self._trajectory
-        others = tuple(other._portable() for other in self.other_minima)
-        return replace(self, other_minima=others, _trajectory=curves and Tabulated(curves.names, curves.table(POINTS)))
-
     @property
     def _curves(self) -> Trajectory:
         if self._trajectory is None:
@@ -425,9 +424,9 @@ class Solution(Result):
 
     def _curve(self, kind: str, name: Any) -> Curve:
         column = self._index(kind, name)
-        return lambda t, side="right": self._column(column, t, side)
+        return partial(self._column, column)
 
-    def _column(self, column: int, t: ArrayLike, side: Side) -> Any:
+    def _column(self, column: int, t: ArrayLike, side: Side = "right") -> Any:
         places, (start, end) = np.asarray(t, float), self.interval
         if side not in ("left", "right"):
             raise ProblemError(f"side: {side!r} is neither 'left' nor 'right'")

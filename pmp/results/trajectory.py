@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
 from ..arrays import Array
 
 Side = Literal["left", "right"]
+
+# The states have degree 7 on a step of the integrator. The controls are smooth functions of them, and need a few more.
+DEGREE = 10
 
 _PREFIXES = {"control": "", "state": "", "adjoint": "lambda_", "multiplier": "mu_", "switching": "switching_"}
 
@@ -41,11 +44,19 @@ class Names:
 
 
 class Trajectory:
-    """`junctions` are the places where a curve may have a kink or a jump."""
+    """`junctions` are the places where a curve may have a kink or a jump.
+
+    `model` is the problem that was solved, for as long as the curves are in the process that solved it.
+    """
 
     names: Names
     interval: tuple[float, float]
     junctions: Array
+    model: Any = None
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        """It never changes, so a copy of a solution can share it, compiled code and all."""
+        return self
 
     def rows(self, t: Array, side: Side) -> Array:
         raise NotImplementedError
@@ -73,5 +84,33 @@ class Tabulated(Trajectory):
         width = places[upper] - places[upper - 1]
         share = np.divide(t - places[upper - 1], width, out=np.full(len(t), float(side == "right")), where=width > 0)
         rows = (1 - share[:, None]) * self._table[upper - 1] + share[:, None] * self._table[upper]
+        rows[:, 0] = t
+        return rows
+
+
+class Interpolated(Trajectory):
+    """A polynomial on each of the integrator's `steps`. It is as exact as its source, and needs no compiled code."""
+
+    def __init__(self, source: Trajectory, steps: Array) -> None:
+        self.names, self.interval, self.junctions = source.names, source.interval, source.junctions
+        self._steps = np.unique(np.r_[self.interval, self.junctions, np.clip(steps, *self.interval)])
+        nodes = np.polynomial.chebyshev.chebpts1(DEGREE + 1)
+        places = self._steps[:-1, None] + np.diff(self._steps)[:, None] * (nodes + 1) / 2
+        values = source.rows(places.ravel(), "right").reshape(*places.shape, -1)
+        # Fitted to the change along a step, so that a control on its bound stays exactly there.
+        self._coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, DEGREE)) @ (values - values[:, :1])
+        self._coefficients[:, 0] += values[:, 0]
+        self._edges = np.union1d(self.interval, self.junctions)
+        self._limits = {side: source.rows(self._edges, side) for side in get_args(Side)}
+
+    def rows(self, t: Array, side: Side) -> Array:
+        step = np.clip(np.searchsorted(self._steps, t, side) - 1, 0, len(self._steps) - 2)
+        share = (t - self._steps[step]) / np.diff(self._steps)[step]
+        basis = np.polynomial.chebyshev.chebvander(2 * share - 1, DEGREE)
+        rows = np.zeros((len(t), len(self.names.header)))
+        for k in range(DEGREE + 1):
+            rows += basis[:, k, None] * self._coefficients[step, k]
+        on_edge = np.isin(t, self._edges)
+        rows[on_edge] = self._limits[side][np.searchsorted(self._edges, t[on_edge])]
         rows[:, 0] = t
         return rows

@@ -111,7 +111,8 @@ class Walker:
 
     def _solution(self, point: BranchPoint) -> Solution:
         subject, allow_saddle = self._subject(point.value), self.line.options.allow_saddle
-        return with_case(pontryagin.from_candidate(point.candidate, subject, self.keys, allow_saddle), subject)
+        solution = pontryagin.from_candidate(point.candidate, subject, self.keys, allow_saddle)
+        return with_case(solution, subject, self.line.options)
 
     def _edge(self, continuation: Continuation, outside: float, text: str) -> Transition:
         """Locate the edge of feasibility, and follow the solution nearly up to it."""

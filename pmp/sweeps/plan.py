@@ -4,10 +4,13 @@ import hashlib
 import itertools
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from symbolic.errors import ProblemError, suggestion
 
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
     from symbolic import Problem
 
 MAX_POINTS = 100_000
+# The places, in scaled time, by whose values a guess that is a function is recognised.
+GUESS_PLACES = np.linspace(0, 1, 98).tolist()
 
 
 @dataclass(frozen=True)
@@ -120,10 +125,31 @@ def lines(subject: "Problem | Case", varied: list[tuple[Any, Any]], options: Opt
 
 def _names(subject: "Problem | Case", key: str, values: list[Any], options: Options, first: int) -> list[str]:
     """Each point's place in the sweep, and a digest of the case and of the values that lead to it."""
-    digest, names = hashlib.sha256(f"{__version__} {subject!r} {key}".encode()), []
+    digest, names = hashlib.sha256(f"{__version__} {_described(subject)} {key}".encode()), []
     if options.starts > 1 or options.allow_saddle:
         digest.update(f" {options.starts} {options.allow_saddle}".encode())
     for index, value in enumerate(values, first):
         digest.update(f" {value!r}".encode())
         names.append(f"{index:04}-{digest.hexdigest()[:12]}")
     return names
+
+
+def _described(subject: "Problem | Case") -> str:
+    """The same text in every run. A function would print as its address, and a long array only in part."""
+    if isinstance(subject, Case):
+        return repr(subject)
+    parts = {own.name: getattr(subject, own.name) for own in fields(subject) if own.repr}
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"), np.errstate(all="ignore"):
+        return repr(parts | {"guess": {name: _sampled(guess) for name, guess in subject.guess.items()}})
+
+
+def _sampled(guess: Any) -> Any:
+    if not callable(guess) or hasattr(guess, "free_symbols"):
+        return guess
+    values = []
+    for s in GUESS_PLACES:
+        try:
+            values.append(float(guess(s)))
+        except Exception:  # the solver says what is wrong with it, if it comes upon this place
+            values.append(math.nan)
+    return values

@@ -72,4 +72,5 @@ def _lost(line: plan.Line, name: str, value: Any) -> Step:
     case = plan.changed(line.subject, {line.key: value})
     record = RECORDS[kind_of(case)]
     message = "the process that was to solve this point ended early; run the sweep again, or with one job to see why"
-    return Step(name, with_case(record(kind="control", status="failed", message=message, set=line.set_at(value)), case))
+    point = record(kind="control", status="failed", message=message, set=line.set_at(value))
+    return Step(name, with_case(point, case, line.options))

@@ -6,7 +6,6 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -17,11 +16,13 @@ from .plan import Line
 from .stepping import steps
 
 CONNECT_SECONDS, POLL_SECONDS = 10, 0.05
+# Long enough for a worker that is starting or restarting to join.
+WORKER_SECONDS = 30
 
 
 def _work(line: Line, send: Callable[[Step], object]) -> None:
     for step in steps(line, str):
-        send(replace(step, point=step.point._portable()))
+        send(step)
 
 
 def _work_through(lines: list[Line], pipe: Any) -> None:
@@ -73,10 +74,17 @@ def on_cluster(lines: list[Line], address: str) -> Iterator[Step]:
     with client:
         queue = distributed.Queue(client=client)
         futures = [client.submit(_work_on_cluster, line, queue, pure=False) for line in lines]
+        staffed = time.monotonic()
         while (busy := not all(future.done() for future in futures)) or queue.qsize():
             if queue.qsize():
                 yield pickle.loads(queue.get()["step"])
             elif busy:
+                staffed = time.monotonic() if client.nthreads() else staffed
+                if time.monotonic() - staffed > WORKER_SECONDS:
+                    raise ProblemError(
+                        f"scheduler: {address} has had no workers for {WORKER_SECONDS:g} s; "
+                        f"start some with `dask worker {address}`, and run the sweep again"
+                    )
                 time.sleep(POLL_SECONDS)
         for future in futures:
             if future.status == "error":

@@ -3,7 +3,6 @@
 The conditions are written out again here, and not taken from the shooting, so that a mistake there shows.
 """
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from symbolic.state_jumps import JumpLagrangian
 from symbolic.term import Array
 
 from ...results.records import Certificate, Check
+from ...surroundings import ignoring
 from ...watch import Watch
 from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
@@ -152,8 +152,7 @@ class _Checks:
 
     def _integrated(self, segment: int, t: Array, first: Array) -> Array:
         rate, start, last_inside = self.laws[segment].rate(), t[0], float(just_before(t[-1]))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring(scipy.integrate.ODEintWarning):
             z, report = scipy.integrate.odeint(
                 lambda z, s: rate(min(start + s, last_inside), z),
                 first,
