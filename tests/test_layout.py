@@ -27,6 +27,9 @@ MAY_IMPORT = {part: [*CHAIN[k:], "pmp.results", *LEAVES] for k, part in enumerat
 MAY_IMPORT |= {part: [part] for part in ("symbolic", "bvp", *LEAVES)}
 MAY_IMPORT["pmp.results"] = ["pmp.results", "symbolic.errors", *LEAVES]
 MAY_IMPORT["pmp.output"] = ["pmp.output", *MAY_IMPORT["pmp.results"]]
+# The report derives the conditions of a result's case, and the figures its limits. Nothing else in `output` may.
+THEORY = "pmp.output.theory"
+MAY_IMPORT[THEORY] = [*MAY_IMPORT["pmp.output"], "pmp.cases.case", "symbolic"]
 MAY_IMPORT["pmp.api"] += ["pmp.output"]
 MAY_IMPORT["pmp.cli"] += ["pmp.output"]
 # A result's save, report and plot_ methods need `output`, and reach it through this module alone.
@@ -90,7 +93,8 @@ def test_every_module_has_its_place():
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_run_one_way(part):
-    imports = [(module, name) for module in FILES if within(module, part) for name in sorted(GRAPH[module])]
+    modules = [module for module in FILES if within(module, part) and (part == THEORY or not within(module, THEORY))]
+    imports = [(module, name) for module in modules for name in sorted(GRAPH[module])]
     assert [(module, name) for module, name in imports if not within(name, *MAY_IMPORT[part])] == []
 
 

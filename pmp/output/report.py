@@ -82,27 +82,10 @@ def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = 
 
 
 def _rendered(draw: Callable[[], Any], formats: set[str]) -> dict[str, bytes]:
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    from .figures.canvas import STYLE, new_figure
-
-    token, files = new_figure.set(Figure), {}
-    try:
-        with matplotlib.rc_context(STYLE | {"pdf.fonttype": 42, "svg.hashsalt": "pmp"}), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph|constrained_layout"
-            )  # a name may be in any script, and of any length
-            axes = draw()
-            figure = (axes[0] if isinstance(axes, list) else axes).figure
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")
-            for kind in formats:
-                figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=_METADATA[kind])
-                files[kind] = stream.getvalue()
-    finally:
-        new_figure.reset(token)
-    return files
+    from . import rendering
+    with rendering.off_screen():
+        figure = rendering.lay_out(rendering.figure_of(draw))
+        return {kind: rendering.saved(figure, kind) for kind in formats}
 
 
 def _flattened(case: dict[str, Any], prefix: str = "") -> Iterator[list[str]]:

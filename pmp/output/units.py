@@ -1,6 +1,8 @@
 """The units in which a result is shown. A control problem has none."""
 
+import math
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from ..results.result import Result
@@ -31,28 +33,69 @@ _KEYS: dict[str, dict[str, Dimension]] = {
 
 
 @dataclass(frozen=True)
+class Unit:
+    """A product of named units with their `powers`. `size` is its value in the case's units."""
+
+    powers: tuple[tuple[str, int], ...] = ()
+    size: float = 1.0
+
+    def per(self, *divisors: "Unit") -> "Unit":
+        powers = Counter(dict(self.powers))
+        for divisor in divisors:
+            powers.subtract(dict(divisor.powers))
+        return Unit(tuple(powers.items()), self.size / math.prod(divisor.size for divisor in divisors))
+
+    @property
+    def name(self) -> str:
+        def product(sign: int) -> list[str]:
+            signed = ((name, sign * k) for name, k in self.powers)
+            return [name + {1: "", 2: "²", 3: "³"}.get(k, f"^{k}") for name, k in signed if k > 0]
+
+        above, below = product(1), product(-1)
+        divisor = f"/({' '.join(below)})" if len(below) > 1 else "".join(f"/{name}" for name in below)
+        return (" ".join(above) or "1" * bool(below)) + divisor
+
+    def label(self, text: str) -> str:
+        return f"{text} ({self.name})" if self.name else text
+
+    def quantity(self, value: float, form: str = ".5g") -> str:
+        """`value` is in the case's units."""
+        return f"{value / self.size:{form}} {self.name}".rstrip()
+
+
+@dataclass(frozen=True)
 class Units:
-    """`names` are those of length, force and mass."""
+    """`names` are those of length, force and mass. They are SI `by_default` if the case names none."""
 
     names: tuple[str, ...] = ()
+    by_default: bool = False
 
     @classmethod
     def of(cls, solution: Result) -> "Units":
-        given = {"length": "m", "force": "N", "mass": "kg"} | (solution.case or {}).get("units", {})
-        return cls(tuple(given.values()) if solution.kind != "control" else ())
+        given = (solution.case or {}).get("units", {})
+        names = {"length": "m", "force": "N", "mass": "kg"} | given
+        return cls(tuple(names.values()), not given) if solution.kind != "control" else cls()
 
     @property
     def cost(self) -> str:
         return "Mass" if self.names else "Cost"
 
     def name(self, dimension: Dimension) -> str:
-        def product(sign: int) -> list[str]:
-            pairs = zip(self.names[::-1], dimension[::-1], strict=False)
-            return [name + {1: "", 2: "²", 3: "³"}.get(sign * k, f"^{sign * k}") for name, k in pairs if sign * k > 0]
+        return self._unit(dimension).name
 
-        above, below = product(1), product(-1)
-        divisor = f"/({' '.join(below)})" if len(below) > 1 else "".join(f"/{name}" for name in below)
-        return (" ".join(above) or "1" * bool(below)) + divisor
+    def readable(self, dimension: Dimension, largest: float = math.inf) -> Unit:
+        """The case's unit or, if it names none, the one in which an engineer reads values up to the `largest`."""
+        length, force, mass = dimension
+        if not self.by_default or mass:
+            return self._unit(dimension)
+        if dimension == STRESS:
+            return Unit((("MPa", 1),), 1e6)
+        if force:
+            return Unit((("kN", force), ("m", length)), 1e3**force)
+        return Unit((("mm", length),), 1e-3**length) if length > 0 and largest < 1 else self._unit(dimension)
+
+    def _unit(self, dimension: Dimension) -> Unit:
+        return Unit(tuple(zip(self.names[::-1], dimension[::-1], strict=False)))
 
     def label(self, text: str, dimension: Dimension) -> str:
         return f"{text} ({name})" if (name := self.name(dimension)) else text

@@ -262,7 +262,7 @@ class Solution(Result):
         return self._column(-1, t, side)
 
     def plot_controls(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
-        """Draw each control in a panel, with the arcs shaded by what governs them.
+        """Draw each control in a panel with its bounds, and shade the arcs by what governs them.
 
         Parameters
         ----------
@@ -283,7 +283,7 @@ class Solution(Result):
         return figures("curves").controls(self, axes)
 
     def plot_state(self, name: "Symbol | str", axes: "Panels | None" = None) -> "list[Axes]":
-        """Draw a state, and its adjoint with the jumps labelled.
+        """Draw a state with its limits and contact points, and its adjoint with the jumps labelled.
 
         Parameters
         ----------
@@ -303,6 +303,26 @@ class Solution(Result):
         >>> state, adjoint = pmp.solve("bryson-denham").plot_state("x")
         """
         return figures("curves").state(self, name, axes)
+
+    def plot_jumps(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
+        """Draw all the adjoints that jump: a panel for each or, in an arch, for each field with all its loads.
+
+        Parameters
+        ----------
+        axes : Axes or sequence of Axes, optional
+            One matplotlib axes for each panel, of which there are at most eight. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes or list of Axes
+            A list if there are several panels.
+
+        Examples
+        --------
+        >>> import pmp
+        >>> axes = pmp.solve("bryson-denham").plot_jumps()
+        """
+        return figures("curves").jumps(self, axes)
 
     def plot_multipliers(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
         """Draw a panel for each family of constraints that has an arc, and one for each switching function.
@@ -406,6 +426,12 @@ class Solution(Result):
         >>> stress, deflection = pmp.solve("cracow-arch").plot_envelopes()
         """
         return figures("arch").envelopes(self, axes)
+
+    def _plot_overview(self) -> "Axes | list[Axes]":
+        return figures("curves").overview(self, None)
+
+    def _plot_constraints(self) -> "Axes | list[Axes]":
+        return figures("curves").constraints(self, None)
 
     @property
     def _curves(self) -> Trajectory:

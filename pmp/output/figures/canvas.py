@@ -21,10 +21,14 @@ TINTS = ["#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#BBC
 HATCHES = ["", "///", "...", "xxx"]
 # Names and titles are the user's, so a dollar sign in one is no mathematics.
 STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "legend.fontsize": 8,
+    # STIX suits a paper, and is embedded in a PDF in a fraction of the time of DejaVu, which has the other scripts.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "legend.fontsize": 9,
     "legend.frameon": False,
     "text.parse_math": False,
+    "axes.labelsize": 11,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-3, 5),
     "hatch.linewidth": 0.3,

@@ -1,121 +1,109 @@
-"""The curves of one solution. Every jump is drawn as a gap."""
+"""The figures of one solution of an optimal-control problem."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
+from symbolic.errors import ProblemError, several
+
+from ...arrays import Array
 from ...results.solution import Solution
-from ...results.trajectory import Array
-from ..units import LENGTH, MASS, Dimension, Units, of_constraint, of_state, per
-from ..views.solution import governor
-from .canvas import ACCENT, INK, LIMIT, fills, legend_below, panels, returned
+from ..theory.limits import met_state_constraints
+from ..views.solution import jumping_adjoints
+from .axis import show_in
+from .canvas import INK, LIMIT, panels
+from .sheet import CONTACT, Sheet
 
-POINTS = 801
-# A step smaller than this share of a curve's range is rounding, and not a jump.
-VISIBLE = 1e-6
-MOST_LABELS = 6
+MOST_STATES, MOST_CONTROLS, MOST_PANELS, MOST_NAMED = 3, 4, 8, 10
 
 
-class _Sheet:
-    def __init__(self, solution: Solution) -> None:
-        self.solution, self.units, self.names = solution, Units.of(solution), solution._curves.names
-        self.table = solution._curves.table(POINTS)
-        self.t = self.table[:, 0]
-
-    def column(self, kind: str, name: Any) -> Array:
-        return self.table[:, self.solution._index(kind, name)]
-
-    def draw(
-        self, axes: Axes, values: Array, label: str, dimension: Dimension, labelled: bool = False, size: float = 0.0
-    ) -> None:
-        """`size` is that of the terms of which the values are a sum, so that noise is not blown up to fill the axes."""
-        t, reach = self.t, max(np.ptp(values), 1e-3 * max(size, np.abs(values).max()))
-        jumps = np.flatnonzero((np.diff(t) == 0) & (np.abs(np.diff(values)) > VISIBLE * reach))
-        axes.plot(np.insert(t, jumps + 1, np.nan), np.insert(values, jumps + 1, np.nan), color=INK, linewidth=1.3)
-        for k in jumps:
-            before, after = values[k : k + 2]
-            if abs(after - before) > reach / 50:
-                axes.plot(t[k : k + 2], [before, after], ":", color=LIMIT, linewidth=0.8)
-                axes.plot(
-                    t[k : k + 2], [before, after], "o", color=INK, markerfacecolor="white", markersize=3, clip_on=False
-                )
-            if labelled and len(jumps) <= MOST_LABELS:
-                side = 1 if t[k] < 0.45 * t[0] + 0.55 * t[-1] else -1
-                place: dict[str, Any] = {
-                    "xytext": (5 * side, 0),
-                    "textcoords": "offset points",
-                    "ha": "left" if side > 0 else "right",
-                    "va": "center",
-                    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
-                }
-                axes.annotate(
-                    f"jump {after - before:+.4g}", (t[k], (before + after) / 2), color=ACCENT, fontsize=8, **place
-                )
-        if 0 < np.ptp(values) < reach:
-            axes.set_ylim(values.mean() - 50 * reach, values.mean() + 50 * reach)
-        axes.set(xlim=(t[0], t[-1]), ylabel=self.units.label(label, dimension))
-
-    def finish(self, axes: list[Axes], shaded: bool = True) -> Any:
-        """Mark the events and the contact points, and label the abscissa; shade the arcs by what governs them."""
-        solution, count = self.solution, len(self.names.controls)
-        styles = fills(governor(arc, count) for arc in solution.arcs) if shaded else {}
-        marker: dict[str, Any] = {"color": ACCENT, "linestyle": "--", "linewidth": 0.8}
-        for one in axes if shaded else ():
-            for arc in solution.arcs:
-                one.axvspan(arc.start, arc.end, **styles[governor(arc, count)])
-            for contact in solution.contacts:
-                one.axvline(contact.at, **marker)
-        for k, one in enumerate(axes):
-            self._mark_events(one, named=k == 0 or not shaded)
-        for one in axes[-1:] if shaded else axes:
-            one.set_xlabel(self.units.label(self.names.time, LENGTH))
-        if shaded:
-            legend_below(
-                axes[-1], styles, [Line2D([], [], label="contact point", **marker)] if solution.contacts else []
-            )
-        if solution.status != "solved":
-            is_saddle = solution.second_order and solution.second_order.verdict == "saddle"
-            caveat = "a saddle, not a minimum" if is_saddle else f"{solution.method} solution, not certified"
-            axes[0].set_title(caveat, color=ACCENT, fontsize=9)
-        return returned(axes)
-
-    def _mark_events(self, axes: Axes, named: bool) -> None:
-        events = self.solution.events
-        for event in events.values():
-            axes.axvline(event.at, color=LIMIT, linestyle="-.", linewidth=0.6)
-        if events and named and len(events) <= MOST_LABELS:
-            names = {
-                event.at: ", ".join(n for n, own in events.items() if own.at == event.at) for event in events.values()
-            }
-            is_crowded = np.diff(list(names)).min(initial=np.inf) < np.ptp(self.t) / 4
-            above = axes.secondary_xaxis("top")
-            above.set_xticks(list(names), list(names.values()), fontsize=7)
-            if is_crowded:
-                above.set_xticks(list(names), list(names.values()), rotation=40, ha="left", rotation_mode="anchor")
+def overview(solution: Solution, given: Any) -> Any:
+    """The first few states, of which those with an active limit come first, above the controls."""
+    sheet, touched = Sheet(solution), met_state_constraints(solution)
+    states = [] if solution.kind == "arch" else sheet.names.states
+    states = sorted(states, key=lambda name: dict(sheet.limits.of(name)).keys().isdisjoint(touched))[:MOST_STATES]
+    shown = [("state", name) for name in sheet.names.states if name in states]
+    shown += [("control", name) for name in sheet.names.controls[:MOST_CONTROLS]]
+    shown = shown or [("state", sheet.names.states[-1])]
+    with panels(given, len(shown), float(np.clip(4 / len(shown), 0.85, 1.6))) as axes:
+        for one, (kind, name) in zip(axes, shown, strict=True):
+            sheet.variable(one, kind, name)
+        return sheet.finish(axes)
 
 
 def controls(solution: Solution, given: Any) -> Any:
-    sheet = _Sheet(solution)
+    sheet = Sheet(solution)
     with panels(given, len(sheet.names.controls), 1.9) as axes:
         for one, name in zip(axes, sheet.names.controls, strict=True):
-            sheet.draw(one, sheet.column("control", name), name, LENGTH)
+            sheet.variable(one, "control", name)
         return sheet.finish(axes)
 
 
 def state(solution: Solution, name: Any, given: Any) -> Any:
-    sheet, dimension = _Sheet(solution), of_state(str(name))
-    values, adjoint = sheet.column("state", name), sheet.column("adjoint", name)
+    solution._index("state", name)  # a wrong name is refused before a window opens
+    sheet = Sheet(solution)
     with panels(given, 2, 1.7, side_by_side=True) as axes:
-        sheet.draw(axes[0], values, str(name), dimension, labelled=True)
-        sheet.draw(axes[1], adjoint, f"λ of {name}", per(MASS, dimension), labelled=True)
+        sheet.variable(axes[0], "state", str(name), labelled=True)
+        sheet.adjoint(axes[1], str(name))
         return sheet.finish(axes, shaded=False)
+
+
+def jumps(solution: Solution, given: Any) -> Any:
+    """An arch has a panel for each field, with a curve for each load. Other adjoints share one only if many jump."""
+    sheet, names, groups = Sheet(solution), jumping_adjoints(solution), dict[str, list[str]]()
+    if not names:
+        raise ProblemError("no adjoint of this result jumps, so there is nothing to draw; try plot_state")
+    for k, name in enumerate(names):
+        groups.setdefault(name.partition("_")[0] if solution.kind == "arch" else str(k % MOST_PANELS), []).append(name)
+    colours: dict[str, str] = {}
+    with panels(given, len(groups), 1.7 if len(groups) < 4 else 1.15) as axes:
+        for one, (field, group) in zip(axes, groups.items(), strict=True):
+            if len(group) == 1:
+                sheet.adjoint(one, group[0])
+                continue
+            unit, curves = sheet.cost.per(sheet.unit("state", group[0])), _distinct_adjoints(sheet, group)
+            for label, values in curves.items():
+                sheet.draw(one, values, unit, label=label, color=colours.setdefault(label, f"C{len(colours) % 10}"))
+            sheet.label(one, field if solution.kind == "arch" else "y", unit, r"\lambda_{{}}", "λ of {}")
+            if len(curves) <= MOST_NAMED:
+                one.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7)
+        return sheet.finish(axes, shaded=False, stacked=True)
+
+
+def _distinct_adjoints(sheet: Sheet, states: list[str]) -> dict[str, Array]:
+    """By label. Loads that have the same factors in the governing combinations have one curve."""
+    found: list[tuple[list[str], Array]] = []
+    for name in states:
+        values = sheet.column("adjoint", name)
+        same = (labels for labels, own in found if np.allclose(own, values, 0, 1e-6 * np.abs(values).max()))
+        if (labels := next(same, None)) is None:
+            found.append((labels := [], values))
+        labels.append(name.partition("_")[2] if sheet.solution.kind == "arch" else name)
+    return {several(labels, 3).replace(" and ", "\nand "): values for labels, values in found}
+
+
+def constraints(solution: Solution, given: Any) -> Any:
+    """The g of each constraint on several states that is met, with a panel for each family."""
+    sheet, groups = Sheet(solution), dict[str, list[str]]()
+    for name in met_state_constraints(solution, least_states=2):
+        groups.setdefault(name.partition("[")[0], []).append(name)
+    with panels(given, min(len(groups), MOST_PANELS), 1.5) as axes:
+        for one, (family, names) in zip(axes, groups.items(), strict=False):
+            for name in names:
+                one.plot(sheet.t, sheet.limits.margin(name), linewidth=1.3, label=name)
+            at = [contact.at for contact in solution.contacts if contact.constraint in names]
+            one.plot(at, np.zeros(len(at)), **CONTACT)
+            one.axhline(0, color=LIMIT, linewidth=0.5)
+            one.set_xlim(sheet.t[0], sheet.t[-1])
+            sheet.label(one, family, sheet.unit("constraint", family), "g_{{}}", "g of {}")
+            if 1 < len(names) <= MOST_NAMED:
+                one.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7)
+        return sheet.finish(axes, shaded=False, stacked=True)
 
 
 def multipliers(solution: Solution, given: Any) -> Any:
     """Constraints whose multipliers have one unit share a panel, as do the combinations of one limit."""
-    sheet = _Sheet(solution)
+    sheet = Sheet(solution)
     groups: dict[str, list[str]] = {}
     for name in sheet.names.constraints:
         if any(name in arc.active for arc in solution.arcs) or (
@@ -127,37 +115,34 @@ def multipliers(solution: Solution, given: Any) -> Any:
         for one, (label, names) in zip(axes, groups.items(), strict=False):
             # Members of a group are seldom active together, and the shading says which one is.
             total = np.sum([sheet.column("multiplier", name) for name in names], axis=0)
-            sheet.draw(
-                one,
-                total,
-                f"μ of\n{label}\n",
-                per(MASS, LENGTH, of_constraint(names[0])),
-                size=0.0 if sheet.units.names else size,
-            )
+            unit = sheet.cost.per(sheet.place, sheet.unit("constraint", names[0]))
+            sheet.draw(one, total, unit, size=0.0 if sheet.units.names else size)
+            sheet.label(one, label, unit, r"\mu_{{}}", "μ of {}")
         for one, name in zip(axes[len(groups) :], sheet.names.controls, strict=True):
             natural = size / (np.abs(sheet.column("control", name)).max() or 1.0)
-            sheet.draw(
-                one,
-                sheet.column("switching", name),
-                f"∂H₀/∂{name}" if len(name) < 8 else f"∂H₀/∂\n{name}\n",
-                per(MASS, LENGTH, LENGTH),
-                size=natural,
-            )
+            unit = sheet.cost.per(sheet.place, sheet.unit("control", name))
+            sheet.draw(one, sheet.column("switching", name), unit, size=natural)
+            sheet.label(one, name, unit, r"\partial H_0/\partial {}", "∂H₀/∂{}")
             one.axhline(0, color=LIMIT, linewidth=0.5)
+        for one in axes if sheet.units.names else ():  # the panels are too low for a unit beside the symbol
+            one.set_ylabel(one.get_ylabel().replace(" (", "\n(", 1))
         return sheet.finish(axes)
 
 
 def hamiltonian(solution: Solution, given: Any) -> Any:
-    sheet = _Sheet(solution)
+    sheet = Sheet(solution)
     running = sheet.table[:, -2] * (-1 if solution.maximized else 1)
     grown = np.r_[0, np.cumsum(np.diff(sheet.t) * (running[1:] + running[:-1]) / 2)]
     with panels(given, 2, 1.6) as axes:
         natural = max(np.abs(running).max(), abs(solution.objective or 0) / np.ptp(sheet.t))
-        sheet.draw(axes[0], sheet.table[:, -1], "H", per(MASS, LENGTH), labelled=True, size=natural)
+        sheet.draw(axes[0], sheet.table[:, -1], sheet.cost.per(sheet.place), labelled=True, size=natural)
+        sheet.label(axes[0], "H", sheet.cost.per(sheet.place))
         if solution.kind == "arch":
-            sheet.draw(axes[1], sheet.column("state", "mass"), "mass so far", MASS)
+            sheet.draw(axes[1], sheet.column("state", "mass"), sheet.cost)
+            show_in(axes[1].yaxis, sheet.cost, "mass so far")
         else:
-            sheet.draw(axes[1], grown, "gain so far" if solution.maximized else "cost so far", MASS)
+            sheet.draw(axes[1], grown, sheet.cost)
+            axes[1].set_ylabel("gain so far" if solution.maximized else "cost so far")
             total = grown[-1] if solution.objective is None else solution.objective
             if abs(total - grown[-1]) > 1e-3 * max(abs(total), np.abs(grown).max()):
                 axes[1].plot(sheet.t[[-1, -1]], [grown[-1], total], ":o", color=INK, markersize=3, clip_on=False)

@@ -5,16 +5,18 @@ from itertools import groupby, product
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from symbolic.errors import ProblemError
 
 from ...results.records import Outline, kinds
 from ...results.sweep import Sweep
-from ..units import LENGTH, NONE, Units
+from ..units import LENGTH, NONE, Units, of_key
 from ..views import sweep as view
 from ..views.parts import shown
 from ..views.solution import governor
+from .axis import show_readably
 from .canvas import ACCENT, INK, LIMIT, fills, legend_below, panels, returned
 
 MOST_LINES = 10
@@ -56,7 +58,9 @@ def objective(sweep: Sweep, given: Any) -> Any:
         what = (
             name if name == "objective" else {NONE: "load factor", LENGTH: "deflection"}.get(dimension or NONE, "load")
         )
-        axes.set(xlabel=view.key_label(sweep, sweep.key), ylabel=view.label(sweep, what, dimension))
+        units = Units.of(sweep.points[0])
+        _show_key(axes.xaxis, sweep)
+        show_readably(axes.yaxis, units, units.cost.lower() if what == "objective" else what, dimension or NONE)
         return returned([axes])
 
 
@@ -87,7 +91,8 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
         for at in ticks:
             axes.axhline(at, color=LIMIT, linestyle=":", linewidth=0.5)
         axes.margins(0)
-        axes.set(xlabel=units.label(names.time, LENGTH), ylabel=view.key_label(sweep, sweep.key))
+        axes.set_xlabel(units.label(names.time, LENGTH))
+        _show_key(axes.yaxis, sweep)
         axes.set_title(", ".join(f"{key} = {shown(value)}" for key, value in held.items()), fontsize=9)
         marks = [Line2D([], [], color=ACCENT, label="contact point")] * any(
             own.contacts for trace in traces for own in trace
@@ -97,6 +102,12 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
             axes, styles, marks + [Line2D([], [], color=LIMIT, linestyle=":", label="transition")] * bool(ticks)
         )
         return returned([axes])
+
+
+def _show_key(axis: Axis, sweep: Sweep) -> None:
+    first = sweep.points[0]
+    is_number = all(isinstance(point.set[sweep.key], int | float) for point in sweep.points)
+    show_readably(axis, Units.of(first), sweep.key, of_key(first.kind, sweep.key) if is_number else NONE)
 
 
 def _bands(trace: list[Outline]) -> Iterator[tuple[list[float], list[Outline]]]:

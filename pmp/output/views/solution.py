@@ -16,6 +16,8 @@ from .parts import Drawing, Table
 SOLVED = "Solved and certified"
 TABLE, COLUMNS = "trajectory.csv", ("running_cost", "hamiltonian")
 MOST_STATES = 6
+# The widest of the certificate's limits: a jump that is a smaller share of its adjoint is the integrator's noise.
+NO_JUMP = 1e-6
 
 
 def headline(solution: Solution) -> list[str]:
@@ -156,15 +158,23 @@ def csv(solution: Solution, points: int) -> str | None:
 
 
 def drawings(solution: Solution) -> Iterator[Drawing]:
+    from ..theory.limits import met_state_constraints  # it loads SymPy, which printing and saving do without
+
     if solution._trajectory is None:
         return
     if solution.kind == "arch":
         yield "arch", "The arch and its loads.", solution.plot_arch
+    else:
+        yield "solution", "The solution, with each arc shaded by what governs it.", solution._plot_overview
     if solution.second_order and solution.second_order.curves:
         yield "second-order", "Why this extremal is not a minimum.", solution.plot_second_order
-    yield "controls", "The controls, with each arc shaded by what governs it.", solution.plot_controls
+    yield "controls", "The controls and their bounds, with each arc shaded by what governs it.", solution.plot_controls
     if solution.check:
         yield "envelopes", "The envelopes over all combinations, against their limits.", solution.plot_envelopes
+    if met_state_constraints(solution, least_states=2):
+        yield "constraints", "The state constraints g ≥ 0 that are met.", solution._plot_constraints
+    if jumping_adjoints(solution):
+        yield "jumps", "The adjoints that jump.", solution.plot_jumps
     for k, name in enumerate(_telling_states(solution), 1):
         yield f"state-{k}", f"The state {name} beside its adjoint.", partial(solution.plot_state, name)
     yield (
@@ -173,6 +183,17 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
         solution.plot_multipliers,
     )
     yield "hamiltonian", "The Hamiltonian and the growing cost.", solution.plot_hamiltonian
+
+
+def jumping_adjoints(solution: Solution) -> list[str]:
+    """By their states' names."""
+    curves = solution._curves
+    columns, places = curves.names.columns["adjoint"], np.union1d(np.linspace(*curves.interval, 21), curves.junctions)
+    left, right = (curves.rows(places, side)[:, list(columns.values())] for side in ("left", "right"))
+    jumps = [jump for arc in solution.arcs for jump in (arc.entry_jump, arc.exit_jump)]
+    jumps += [*(own.jump for own in solution.contacts), *(own.adjoint_jump for own in solution.events.values())]
+    noise = dict(zip(columns, NO_JUMP * np.abs(np.r_[left, right]).max(axis=0), strict=True))
+    return [name for name in columns if any(abs(jump.get(name, 0)) > noise[name] for jump in jumps)]
 
 
 def _telling_states(solution: Solution) -> list[str]:

@@ -72,7 +72,6 @@ def traces(steps: list[Step]) -> Iterator[list[Outline]]:
 
 
 def drawings(sweep: Sweep) -> Iterator[Drawing]:
-    yield "objective", "The result along the sweep. Dots are its points.", sweep.plot_objective
     for line in range(min(len(sweep._lines()), MOST_MAPS)):
         if has_map(sweep, line):
             yield (
@@ -80,6 +79,7 @@ def drawings(sweep: Sweep) -> Iterator[Drawing]:
                 "The control structure: bands are arcs.",
                 partial(sweep.plot_structure, line=line),
             )
+    yield "objective", "The result along the sweep. Dots are its points.", sweep.plot_objective
 
 
 def _undecided(point: Any) -> str:

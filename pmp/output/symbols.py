@@ -1,0 +1,27 @@
+"""The symbols by which the figures and the report call a problem's variables."""
+
+import re
+
+# An arch's sizes, as the steel tables write them.
+SIZES = {"flange_width": "b", "web_thickness": "t", "diameter": "D", "wall_thickness": "t"}
+_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_GREEK = {*_LOWER.split(), "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+
+
+def symbol(name: str, kind: str = "control") -> str | None:
+    """In matplotlib's mathematics, without the dollar signs. None if the name has characters that it may not know."""
+    if kind == "arch" and name in SIZES:
+        return SIZES[name]
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.,\[\] ]*", name):
+        return None
+    parts = re.fullmatch(r"([^_]+)_(.+)|([A-Za-z]+)(\d+)", name)
+    base, below = (parts[1] or parts[3], parts[2] or parts[4]) if parts else (name, "")
+    if base not in _GREEK and len(base) > 1:
+        return _upright(name)
+    is_letter = below in _GREEK or len(below) == 1 and below.isalpha()
+    subscript = f"_{{{symbol(below) if is_letter else _upright(below)}}}" if below else ""
+    return ("\\" if base in _GREEK else "") + base + subscript
+
+
+def _upright(text: str) -> str:
+    return r"\mathrm{" + re.sub("[_ ]", r"\\ ", text) + "}"

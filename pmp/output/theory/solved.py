@@ -1,0 +1,100 @@
+"""A solution together with the problem that it solves, so that the problem's expressions have values."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from symbolic.errors import ProblemError
+from symbolic.evaluation import Evaluation
+from symbolic.model import Constraint, Model
+
+from ...arrays import Array
+from ...cases.case import Case
+from ...results.solution import Solution
+from ...results.trajectory import Side
+
+_models: WeakKeyDictionary[Solution, Model | None] = WeakKeyDictionary()
+
+
+def model_of(solution: Solution) -> Model | None:
+    """None for a problem that was stated in Python and then saved, or whose case this release reads differently."""
+    if solution not in _models:
+        _models[solution] = (solution._trajectory and solution._trajectory.model) or _restated(solution)
+    return _models[solution]
+
+
+def _restated(solution: Solution) -> Model | None:
+    """A case is read as any case file is, so a saved result can run no code."""
+    with suppress(ProblemError):
+        problem = solution._problem or (solution.case and Case(solution.case).problem)
+        if problem and _fits(problem._model, solution):
+            return problem._model
+    return None
+
+
+def _fits(model: Model, solution: Solution) -> bool:
+    if solution._trajectory is None:
+        return True
+    names = solution._trajectory.names
+    states = [y.name for y in model.states if y not in model.unknowns and y not in model.remembered]
+    controls = [u.name for u in model.controls if u not in model.auxiliary]
+    return (states, controls, model.constraint_names) == (names.states, names.controls, names.constraints)
+
+
+class Values(Evaluation):
+    """An expression's value is NaN if it has a symbol that the result does not keep."""
+
+    def _value(self, node: Any) -> Any:
+        return np.nan if node.is_Symbol and node not in self._definitions else super()._value(node)
+
+    def number(self, expression: Expr) -> float:
+        return float(np.asarray(self(expression)).real.item())
+
+
+class Solved:
+    def __init__(self, solution: Solution, model: Model) -> None:
+        self.solution, self.model, self.curves = solution, model, solution._curves
+        self.statics: dict[Symbol, Any] = dict(model.constants)
+        self.statics |= {name: solution.unknowns[name] for name in model.unknowns if name in solution.unknowns}
+        edges = Values(self.statics, model.calculus.definitions)
+        self.edges = np.array([edges.number(edge) for edge in model.edges])
+        self._tables = None
+        if model.tables:
+            from symbolic.interval import Interval  # it loads numba, which a saved result seldom needs
+
+            self._tables = Interval(model)
+
+    def known(self, rows: Array, left: Any = False) -> dict[Symbol, Any]:
+        """The symbols' values on rows of the trajectory's table. Those that are `left` limits have the data's too."""
+        model, columns, t = self.model, self.curves.names.columns, rows[:, 0]
+        known = self.statics | {model.time: t}
+        for y, adjoint in zip(model.states, model.adjoints, strict=True):
+            if y.name in columns["state"]:
+                known[y], known[adjoint] = rows[:, columns["state"][y.name]], rows[:, columns["adjoint"][y.name]]
+        known |= {u: rows[:, columns["control"][u.name]] for u in model.controls if u.name in columns["control"]}
+        if self._tables:
+            data = self._tables.data(t, np.where(left, np.nextafter(t, -np.inf), t))
+            known |= zip((*model.tables, *model.slopes.values()), data.T, strict=True)
+        return known
+
+    def at(self, t: float | Array, side: Side = "right") -> dict[Symbol, Any]:
+        return self.known(self.curves.rows(np.atleast_1d(t), side), side == "left")
+
+    def values(self, known: dict[Symbol, Any]) -> Values:
+        return Values(known, self.model.calculus.definitions)
+
+    def phase(self, t: float | Array, left: Any = False) -> Any:
+        inner = self.edges[1:-1]
+        return np.where(left, np.searchsorted(inner, t, "left"), np.searchsorted(inner, t, "right"))
+
+    def branches(self, name: str, phase: int) -> Iterator[Constraint]:
+        return (own for own in self.model.constraints if own.name == name and own.phase == phase)
+
+    def active_branch(self, name: str, t: float, side: Side = "right") -> Constraint | None:
+        """Of the branches of an abs, min or max, the one that is nearest to being met."""
+        values, branches = self.values(self.at(t, side)), self.branches(name, int(self.phase(t, side == "left")))
+        return min(branches, key=lambda own: abs(values.number(own.written_out)), default=None)
