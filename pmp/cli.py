@@ -144,14 +144,16 @@ def sweep(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by --out.")], formats: Formats = None
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by --out.")],
+    formats: Formats = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Also write the conditions and tables to report.tex.")] = False,
 ) -> None:
     """Draw the figures and write the report of a saved result, without solving again."""
     from .output.loading import load
 
     with _progress("drawing the figures"):
-        page = load(folder).report(folder.parent if folder.is_file() else folder, formats or limits.FORMATS)
-    terminal.write(f"{page}\n")
+        page = load(folder).report(folder.parent if folder.is_file() else folder, formats or limits.FORMATS, latex)
+    terminal.write(f"{page}\n" + f"{page.with_suffix('.tex')}\n" * latex)
 
 
 @app.command()

@@ -17,19 +17,28 @@ ZERO = sympy.S.Zero
 class ArcConditions:
     """`active` has each active constraint's g, and `base` is H without them.
 
+    `branches` has each one's index among the model's constraints, if it is not to be the first of its name.
+
     `orders` has the order of each pure constraint, and of each singular control the derivative that determines it.
     `named` has what the law calls by a name because it is long.
     """
 
-    def __init__(self, derivation: Derivation, base: Expr, active: Mapping[str, Expr], singular: Sequence[int]) -> None:
+    def __init__(
+        self,
+        derivation: Derivation,
+        base: Expr,
+        active: Mapping[str, Expr],
+        singular: Sequence[int],
+        branches: Mapping[str, int] | None = None,
+    ) -> None:
         self._derivation, self._model, self._calculus = derivation, derivation.model, derivation.calculus
         self._base, self._active, self._singular = base, active, singular
-        self._indices = {name: self._model.branches(name, "active", derivation.phase)[0] for name in active}
+        self._indices = branches or {n: self._model.branches(n, "active", derivation.phase)[0] for n in active}
         self._lines: list[Line] = []
-        self._notes = ["The control minimises H over the admissible set."]
+        self.notes = ["The control minimises H over the admissible set."]
         resting = self._model.phases[derivation.phase].resting
         self._controls = [u for u in self._model.controls if u not in resting]
-        self._notes += [f"Here {u.name} has no effect, and is held at a constant." for u in resting]
+        self.notes += [f"Here {u.name} has no effect, and is held at a constant." for u in resting]
         self.orders: dict[str | Symbol, int] = {}
         self.named: dict[Symbol, Expr] = {}
 
@@ -41,7 +50,7 @@ class ArcConditions:
         self._law = law
         self.control_law = {u: values[0] for u, values in law.roots.items() if len(values) == 1}
         self.multipliers: dict[str, Expr] = {}
-        common = len(self._lines), len(self._notes)
+        common = len(self._lines), len(self.notes)
         self._show_controls()
         self._show_multipliers()
         is_shared = len(constraints) == 1 and len(self._controls) > 1 and not (self.orders or self.named)
@@ -52,7 +61,7 @@ class ArcConditions:
     def section(self) -> Section:
         title = f"Control law with {', '.join(self._active) or 'no constraint'} active"
         title += "".join(f", {self._model.controls[i].name} singular" for i in self._singular)
-        return Section(title, " ".join(self._notes), self._lines)
+        return Section(title, " ".join(self.notes), self._lines)
 
     def _slopes(self) -> dict[Symbol, Expr]:
         """∂H/∂u, or its name where it is long."""
@@ -74,7 +83,7 @@ class ArcConditions:
                     self._lines.append(Line(rate(subscripted("g", name), order), g))
             constraints[subscripted("mu", name)] = g
         if self.orders:
-            self._notes.append("A state constraint and its derivatives vanish on the arc.")
+            self.notes.append("A state constraint and its derivatives vanish on the arc.")
         return constraints
 
     def _switching(self) -> dict[Symbol, Expr]:
@@ -87,8 +96,8 @@ class ArcConditions:
             self._lines.append(Line((-1) ** (order // 2) * partial(rate(sigma, order), u), ZERO, ">="))
             equations[u], self.orders[u] = chain[-1], order
         if equations:
-            self._notes.append("A switching function and its derivatives vanish on the arc.")
-            self._notes.append("The inequality is the generalised Legendre-Clebsch condition.")
+            self.notes.append("A switching function and its derivatives vanish on the arc.")
+            self.notes.append("The inequality is the generalised Legendre-Clebsch condition.")
         return equations
 
     def _show_controls(self) -> None:
@@ -97,22 +106,22 @@ class ArcConditions:
             for value in law.roots.get(u, ()):
                 self._show(u, value)
             if len(law.roots.get(u, ())) > 1:
-                self._notes.append(f"Of the values for {u.name}, the one with the least H holds.")
+                self.notes.append(f"Of the values for {u.name}, the one with the least H holds.")
             if u in law.roots:
                 continue
             fixed = u in law.fixed_by.values() or u in self.orders
             if fixed or self._derivation.depends(self._calculus.diff(self._base, u), [u]):
                 self._lines.append(Line(ZERO, law.equations[u]))
-                self._notes.append(f"The equation for {u.name} is solved by Newton's method.")
+                self.notes.append(f"The equation for {u.name} is solved by Newton's method.")
             else:
-                self._notes.append(f"H is linear in {u.name}, which is therefore at a bound unless it is singular.")
+                self.notes.append(f"H is linear in {u.name}, which is therefore at a bound unless it is singular.")
 
     def _show_multipliers(self) -> None:
         for name in self._active:
             mu = subscripted("mu", name)
             value = self._pure_multiplier(name) if name in self.orders else self._law.multipliers[mu]
             if value is None:
-                self._notes.append(f"The multiplier of {name} is what keeps H stationary along the arc.")
+                self.notes.append(f"The multiplier of {name} is what keeps H stationary along the arc.")
             else:
                 self.multipliers[name] = value.xreplace(self.control_law)
                 self._show(mu, self.multipliers[name])
@@ -125,7 +134,7 @@ class ArcConditions:
         if found := through_multiplier(self._calculus, slopes, mu, g):
             controls, values = found
             self._lines[lines:] = [*(Line(u, value) for u, value in controls.items()), *(Line(mu, x) for x in values)]
-            self._notes[notes:] = ["Of the multiplier's values, the one with the least H holds."] * (len(values) > 1)
+            self.notes[notes:] = ["Of the multiplier's values, the one with the least H holds."] * (len(values) > 1)
 
     def _show(self, symbol: Symbol, value: Expr) -> None:
         """A long quotient cannot be broken into lines, so its denominator goes to the left."""

@@ -98,7 +98,7 @@ class _Text(StrPrinter):
         return symbol.name
 
 
-class _Latex(LatexPrinter):
+class Latex(LatexPrinter):
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return f"{{{getattr(symbol, 'latex', None) or latex_name(symbol.name)}}}"
 
@@ -150,7 +150,7 @@ def as_text(sections: Sequence[Section]) -> str:
 
 
 def _aligned(section: Section) -> str:
-    write, rows = _Latex({"mul_symbol": r"\,"}).doprint, []
+    write, rows = Latex({"mul_symbol": r"\,"}).doprint, []
     for line in section.lines:
         first, *more = _rows(line.right, write, (r"\,\Bigl(", r"\Bigr)"), LATEX_WIDTH)
         relation = {">=": r"\ge"}.get(line.relation, line.relation)

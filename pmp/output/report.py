@@ -1,13 +1,8 @@
-"""The figures of a result as files, and its report as one page of HTML that needs nothing else."""
+"""The files of a report: the figures, the page, and on request the LaTeX."""
 
-import base64
-import io
-import json
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from symbolic.errors import ProblemError, suggestion
 
@@ -16,19 +11,14 @@ from ..results.result import Result
 from ..results.sweep import Sweep
 from ..version import __version__
 from .views import sweep as sweep_view
-from .views import title, verdict, view_of
-from .views.parts import Table
+from .views import view_of
+from .views.parts import Drawing
 from .writing import MARK, check_folder, check_ours, is_marked, remove_abandoned_drafts, write_all
 
-REPORT, FIGURES = "report.html", "figures"
-_METADATA: dict[str, dict[str, Any]] = {
-    "png": {"Software": MARK},
-    "svg": {"Creator": MARK, "Date": None},
-    "pdf": {"Creator": MARK, "CreationDate": None},
-}
+REPORT, PAPER, FIGURES = "report.html", "report.tex", "figures"
 _OUR_NAMES = (
-    r"(arch|envelopes|controls|multipliers|hamiltonian|truss|convergence|objective"
-    r"|(state|structure|path|shape|envelope|positions)-\d+)\.(png|svg|pdf)"
+    r"(arch|solution|second-order|envelopes|controls|constraints|jumps|multipliers|hamiltonian|truss|convergence"
+    r"|objective|(state|structure|path|shape|envelope|positions)-\d+)\.(png|svg|pdf)"
 )
 
 
@@ -46,7 +36,7 @@ def check_destination(folder: Path, formats: Sequence[str]) -> list[Path]:
 def discard_report(folder: Path) -> None:
     """Remove the report and figures of a result that has been replaced."""
     remove_abandoned_drafts(folder / FIGURES)
-    write_all(folder, {}, [*filter(is_marked, [folder / REPORT, *_earlier_figures(folder)])])
+    write_all(folder, {}, [*filter(is_marked, [folder / REPORT, folder / PAPER, *_earlier_figures(folder)])])
 
 
 def _earlier_figures(folder: Path) -> list[Path]:
@@ -54,43 +44,33 @@ def _earlier_figures(folder: Path) -> list[Path]:
     return [path for path in (folder / FIGURES).glob("*") if re.fullmatch(_OUR_NAMES, path.name)]
 
 
-def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = FORMATS) -> Path:
-    import jinja2
-
-    formats = [formats] if isinstance(formats, str) else formats
-    stale, contents, shown = check_destination(folder, formats), dict[str, str | bytes](), []
-    if isinstance(result, Sweep):
-        first, lines, cautions = result.points[0], [sweep_view.verdict(result)], sweep_view.warnings(result)
-        tables, drawings = list(sweep_view.tables(result)), sweep_view.drawings(result)
-    else:
-        view = view_of(result.kind)
-        first, lines, cautions = result, [verdict(result), *view.headline(result)], list(result.warnings)
-        tables, drawings = list(view.tables(result, True)), view.drawings(result)
-    for name, caption, draw in drawings:
-        files = _rendered(draw, {*formats, "svg"})
-        contents |= {f"{FIGURES}/{name}.{kind}": files[kind] for kind in formats}
-        shown.append({"caption": caption, "svg": base64.b64encode(files["svg"]).decode()})
-
-    tables.append(Table("Case", ["key", "value"], list(_flattened(first.case or {})), long=True))
-    template = jinja2.Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8"), autoescape=True)
-    page = {"title": title(first) or "Result", "status": result.status, "lines": lines, "warnings": cautions}
-    contents[REPORT] = template.render(
-        page, kind=first.kind, tables=tables, figures=shown, mark=f"{MARK} {__version__}"
-    )
-    write_all(folder, contents, stale)
-    return folder / REPORT
+def drawings(result: Result | Sweep) -> Iterator[Drawing]:
+    """The first is the main one."""
+    return sweep_view.drawings(result) if isinstance(result, Sweep) else view_of(result.kind).drawings(result)
 
 
-def _rendered(draw: Callable[[], Any], formats: set[str]) -> dict[str, bytes]:
-    from . import rendering
+def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = FORMATS, latex: bool = False) -> Path:
+    # These load matplotlib and more, which a run that only checks its destination does without.
+    from . import chapters, page, paper, rendering, slider
+    from .document import Picture
+
+    formats, mark = [formats] if isinstance(formats, str) else formats, f"{MARK} {__version__}"
+    stale, contents, pictures, figures = check_destination(folder, formats), dict[str, str | bytes](), [], {}
+    if latex:
+        check_ours(folder / PAPER, is_marked)
     with rendering.off_screen():
-        figure = rendering.lay_out(rendering.figure_of(draw))
-        return {kind: rendering.saved(figure, kind) for kind in formats}
+        for name, caption, draw in drawings(result):
+            figures[name] = rendering.lay_out(rendering.figure_of(draw))
+            files = {kind: rendering.saved(figures[name], kind) for kind in dict.fromkeys(["svg", *formats])}
+            contents |= {f"{FIGURES}/{name}.{kind}": files[kind] for kind in formats}
+            pictures.append(Picture(name, caption, rendering.as_address(files["svg"])))
+        stops = slider.stops(result, figures) if isinstance(result, Sweep) else []
+    for name in contents:
+        check_ours(folder / name, is_marked)
 
-
-def _flattened(case: dict[str, Any], prefix: str = "") -> Iterator[list[str]]:
-    for key, value in case.items():
-        if isinstance(value, dict) and not prefix:
-            yield from _flattened(value, f"{key}.")
-        else:
-            yield [prefix + key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
+    # The slider opens a sweep's report, so its own figures all come later.
+    document = chapters.document(result, pictures[:1] * bool(stops) + pictures)
+    maps = [picture for picture in pictures if picture.name in {stop.map for stop in stops}]
+    contents |= {PAPER: paper.as_latex(document, mark)} if latex else {}
+    write_all(folder, contents | {REPORT: page.as_page(document, mark, stops, maps)}, stale)
+    return folder / REPORT

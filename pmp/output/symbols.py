@@ -2,6 +2,8 @@
 
 import re
 
+from .units import LENGTH, STRESS, Dimension
+
 # An arch's sizes, as the steel tables write them.
 SIZES = {"flange_width": "b", "web_thickness": "t", "diameter": "D", "wall_thickness": "t"}
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
@@ -25,3 +27,35 @@ def symbol(name: str, kind: str = "control") -> str | None:
 
 def _upright(text: str) -> str:
     return r"\mathrm{" + re.sub("[_ ]", r"\\ ", text) + "}"
+
+
+# What the symbols of an arch's statement stand for. Those that are constants have their dimension.
+ARCH_CONSTANTS: dict[str, tuple[str, Dimension]] = {
+    "l": ("span", LENGTH),
+    "r": ("rise", LENGTH),
+    "E": ("Young's modulus", STRESS),
+    "rho": ("density", (-3, 0, 1)),
+    "g": ("gravity", (0, 1, -1)),
+    "f_d": ("design strength", STRESS),
+    "h": ("height of the web", LENGTH),
+    "f": ("thickness of a flange", LENGTH),
+    "b_min": ("least flange width", LENGTH),
+    "b_max": ("greatest flange width", LENGTH),
+    "t_min": ("least thickness", LENGTH),
+    "t_max": ("greatest thickness", LENGTH),
+    "c": ("deflection limit", LENGTH),
+}
+ARCH_QUANTITIES = {
+    "u": "displacement along the tangent",
+    "w": "displacement towards the centre of curvature",
+    "alpha": "rotation",
+    "M": "bending moment, positive when hogging",
+    "Q": "shear force",
+    "N": "normal force, positive in tension",
+    "q": "intensity of a load",
+    "phi": "slope of the axis",
+    "kappa": "curvature of the axis",
+    "A": "area of the section",
+    "J": "second moment of area",
+    "S": "first moment of a flange",
+}

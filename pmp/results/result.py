@@ -43,7 +43,7 @@ class Result:
         """
         to_output.save(self, directory, points)
 
-    def report(self, directory: str | PathLike[str], formats: Sequence[str] = FORMATS) -> Path:
+    def report(self, directory: str | PathLike[str], formats: Sequence[str] = FORMATS, latex: bool = False) -> Path:
         """Write every figure, and a report that needs no other file.
 
         Parameters
@@ -52,6 +52,8 @@ class Result:
             The folder, which is made if need be. The figures go into its subfolder figures.
         formats : sequence of {"png", "svg", "pdf"}, optional
             The formats of the figures.
+        latex : bool, optional
+            Whether to write the conditions and the tables to report.tex as well, for a paper.
 
         Returns
         -------
@@ -64,7 +66,10 @@ class Result:
         >>> pmp.solve("bryson-denham").report("wall", formats=["svg"]).name
         'report.html'
         """
-        return to_output.report(self, directory, formats)
+        return to_output.report(self, directory, formats, latex)
 
     def __repr__(self) -> str:
         return to_output.summary(self)
+
+    def _repr_html_(self) -> str:
+        return to_output.as_html(self)

@@ -128,7 +128,7 @@ class Sweep:
         """
         to_output.save_sweep(self, directory)
 
-    def report(self, directory: str | PathLike[str], formats: Sequence[str] = FORMATS) -> Path:
+    def report(self, directory: str | PathLike[str], formats: Sequence[str] = FORMATS, latex: bool = False) -> Path:
         """Write every figure, and a report that needs no other file.
 
         Parameters
@@ -137,6 +137,8 @@ class Sweep:
             The folder, which is made if need be. The figures go into its subfolder figures.
         formats : sequence of {"png", "svg", "pdf"}, optional
             The formats of the figures.
+        latex : bool, optional
+            Whether to write the conditions and the tables to report.tex as well, for a paper.
 
         Returns
         -------
@@ -149,10 +151,13 @@ class Sweep:
         >>> pmp.sweep("bryson-denham", "constants.xmax", [0.3, 0.2]).report("walls", formats=["svg"]).name
         'report.html'
         """
-        return to_output.report(self, directory, formats)
+        return to_output.report(self, directory, formats, latex)
 
     def __repr__(self) -> str:
         return to_output.sweep_summary(self)
+
+    def _repr_html_(self) -> str:
+        return to_output.as_html(self)
 
     def _lines(self) -> list[tuple[dict[str, Any], list[Step]]]:
         """The steps of each line, with the values that it holds fixed."""

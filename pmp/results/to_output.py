@@ -29,10 +29,16 @@ def save_sweep(sweep: Any, directory: str | PathLike[str]) -> None:
     sweep_files.save(sweep, directory)
 
 
-def report(result: Any, directory: str | PathLike[str], formats: Sequence[str]) -> Path:
+def report(result: Any, directory: str | PathLike[str], formats: Sequence[str], latex: bool) -> Path:
     from ..output.report import write_report
 
-    return write_report(result, Path(directory), formats)
+    return write_report(result, Path(directory), formats, latex)
+
+
+def as_html(result: Any) -> str:
+    from ..output.notebook import as_html
+
+    return as_html(result)
 
 
 def summary(result: Any) -> str:

@@ -30,12 +30,14 @@ def objective(sweep: Sweep, given: Any) -> Any:
     with panels(given, 1, 2.8) as (axes,):
         for (k, (held, steps)), ((name, _), column) in product(enumerate(lines), columns.items()):
             values = [step.point.set[sweep.key] for step in steps]
-            values = values if all(isinstance(value, int | float) for value in values) else [*map(str, values)]
+            values = values if view.is_numeric(sweep) else [*map(str, values)]
             own = zip(steps, column[k * len(steps) :], strict=False)
             costs = [
                 cost if step.point.status in ("solved", "saddle") or step.point.kind == "frame" else None
                 for step, cost in own
             ]
+            axes.xaxis.update_units(values)
+            axes.update_datalim([(place, 0) for place in axes.convert_xunits(values)], updatey=False)
             style: dict[str, Any] = {"color": INK} if len(lines) * len(columns) == 1 else {}
             label = ", ".join([name] * (len(columns) > 1) + [f"{key} = {shown(value)}" for key, value in held.items()])
             joined = "" if any(step.trace for step in steps) else ":"
@@ -91,6 +93,9 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
         for at in ticks:
             axes.axhline(at, color=LIMIT, linestyle=":", linewidth=0.5)
         axes.margins(0)
+        # The slider marks each point on this axis, also one that has no solution.
+        axes.update_datalim([(point.interval[0], step.point.set[sweep.key]) for step in steps])
+        axes.autoscale_view()
         axes.set_xlabel(units.label(names.time, LENGTH))
         _show_key(axes.yaxis, sweep)
         axes.set_title(", ".join(f"{key} = {shown(value)}" for key, value in held.items()), fontsize=9)
@@ -106,8 +111,7 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
 
 def _show_key(axis: Axis, sweep: Sweep) -> None:
     first = sweep.points[0]
-    is_number = all(isinstance(point.set[sweep.key], int | float) for point in sweep.points)
-    show_readably(axis, Units.of(first), sweep.key, of_key(first.kind, sweep.key) if is_number else NONE)
+    show_readably(axis, Units.of(first), sweep.key, of_key(first.kind, sweep.key) if view.is_numeric(sweep) else NONE)
 
 
 def _bands(trace: list[Outline]) -> Iterator[tuple[list[float], list[Outline]]]:

@@ -1,6 +1,5 @@
 """A solution together with the problem that it solves, so that the problem's expressions have values."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -10,7 +9,8 @@ from sympy import Expr, Symbol
 
 from symbolic.errors import ProblemError
 from symbolic.evaluation import Evaluation
-from symbolic.model import Constraint, Model
+from symbolic.model import Model
+from symbolic.notation import H, subscripted
 
 from ...arrays import Array
 from ...cases.case import Case
@@ -76,6 +76,8 @@ class Solved:
             if y.name in columns["state"]:
                 known[y], known[adjoint] = rows[:, columns["state"][y.name]], rows[:, columns["adjoint"][y.name]]
         known |= {u: rows[:, columns["control"][u.name]] for u in model.controls if u.name in columns["control"]}
+        known |= {subscripted("mu", name): rows[:, column] for name, column in columns["multiplier"].items()}
+        known[H] = rows[:, -1]
         if self._tables:
             data = self._tables.data(t, np.where(left, np.nextafter(t, -np.inf), t))
             known |= zip((*model.tables, *model.slopes.values()), data.T, strict=True)
@@ -85,16 +87,18 @@ class Solved:
         return self.known(self.curves.rows(np.atleast_1d(t), side), side == "left")
 
     def values(self, known: dict[Symbol, Any]) -> Values:
-        return Values(known, self.model.calculus.definitions)
+        return Values(known, self.model.calculus.definitions | self.model.auxiliary)
 
     def phase(self, t: float | Array, left: Any = False) -> Any:
         inner = self.edges[1:-1]
         return np.where(left, np.searchsorted(inner, t, "left"), np.searchsorted(inner, t, "right"))
 
-    def branches(self, name: str, phase: int) -> Iterator[Constraint]:
-        return (own for own in self.model.constraints if own.name == name and own.phase == phase)
+    def branches(self, name: str, phase: int) -> list[int]:
+        return [i for i, own in enumerate(self.model.constraints) if own.name == name and own.phase == phase]
 
-    def active_branch(self, name: str, t: float, side: Side = "right") -> Constraint | None:
-        """Of the branches of an abs, min or max, the one that is nearest to being met."""
-        values, branches = self.values(self.at(t, side)), self.branches(name, int(self.phase(t, side == "left")))
-        return min(branches, key=lambda own: abs(values.number(own.written_out)), default=None)
+    def active_branch(self, name: str, phase: int, values: Values) -> int | None:
+        """The index of the constraint. Of the branches of an abs, min or max, the one that is nearest to being met."""
+        constraints = self.model.constraints
+        return min(
+            self.branches(name, phase), key=lambda i: abs(values.number(constraints[i].written_out)), default=None
+        )

@@ -57,6 +57,10 @@ def warnings(sweep: Sweep) -> list[str]:
     return [own[0] + f" (likewise at {len(own) - 1} more points)" * (len(own) > 1) for own in found.values()]
 
 
+def is_numeric(sweep: Sweep) -> bool:
+    return all(isinstance(point.set[sweep.key], int | float) for point in sweep.points)
+
+
 def has_map(sweep: Sweep, line: int) -> bool:
     return any(len(trace) > 1 for trace in traces(sweep._lines()[line][1]))
 

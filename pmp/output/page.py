@@ -1,0 +1,47 @@
+"""A report as one page of HTML that needs nothing else. Its mathematics is MathML, which browsers set themselves."""
+
+import base64
+import hashlib
+import html
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+from xml.etree.ElementTree import tostring
+
+import jinja2
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup, escape
+
+from .document import Document, Math, Picture
+
+
+def as_page(document: Document, mark: str, stops: Sequence[Any] = (), maps: Sequence[Picture] = ()) -> str:
+    """A sweep has the `stops` of its slider, and the `maps` on which they are marked."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"typeset": _typeset, "kind": lambda block: type(block).__name__, "quoted": quote}
+    script = _text("slider.js") if stops else ""
+    # The page may run this script and no other.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return environment.from_string(_text("report.html")).render(
+        vars(document), mark=mark, stops=stops, maps=maps, style=_text("report.css"), script=script, digest=digest
+    )
+
+
+def _text(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def _typeset(text: str, display: bool = False) -> Markup:
+    return Markup(_as_mathml(text, display)) if isinstance(text, Math) else escape(text)
+
+
+@lru_cache(1024)
+def _as_mathml(latex: str, display: bool) -> str:
+    math = convert_to_element(latex)
+    math.attrib = {"displaystyle": "true"} if display else {}
+    # The library's own writer leaves text unescaped, so a "<" in a name would become markup.
+    for element in math.iter():
+        element.text = element.text and html.unescape(element.text)
+    return tostring(math, encoding="unicode", short_empty_elements=False)
