@@ -5,10 +5,11 @@ import hashlib
 import html
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import Element, tostring
 
 import jinja2
 from latex2mathml.converter import convert_to_element
@@ -44,4 +45,17 @@ def _as_mathml(latex: str, display: bool) -> str:
     # The library's own writer leaves text unescaped, so a "<" in a name would become markup.
     for element in math.iter():
         element.text = element.text and html.unescape(element.text)
+    for row in math.iter("mrow"):
+        _tidy(row)
     return tostring(math, encoding="unicode", short_empty_elements=False)
+
+
+def _tidy(row: Element) -> None:
+    """An upright name becomes one word again, and a sign loses the space of a subtraction."""
+    if len(row) > 1 and row[0].get("mathvariant") == "normal" and not any(map(len, row)):
+        word = Element("mtext")
+        word.text = "".join("\u00a0" if part.tag == "mspace" else part.text or "" for part in row)
+        row[:] = [word]
+    for before, sign in pairwise(row):
+        if before.tag == "mo" and before.text in tuple("=([≥≤") and sign.text == "−":
+            sign.set("form", "prefix")

@@ -76,6 +76,10 @@ class Solution(Result):
         For an arch, the findings of an independent analysis by finite elements.
     options : dict
         Those of `starts`, `allow_saddle` and `max_iterations` that the solve was given, so that it can be repeated.
+    reactions : dict or None
+        For an arch, by combination: [Fx, Fy, M] on it at the "left" and the "right" support, and the force in the "tie".
+    fabrication : dict or None
+        For an arch with joints: its "pieces", the "smooth_mass" without joints, and the "price", a share of that.
     kind, message : str
         The kind of case, and the reason for the status.
     warnings : tuple of str
@@ -108,6 +112,8 @@ class Solution(Result):
     sensitivities: ByName = field(default_factory=ByName)
     check: dict[str, Any] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    reactions: dict[str, Any] | None = None
+    fabrication: dict[str, Any] | None = None
     _trajectory: Trajectory | None = None
     # The `Problem`, if it was stated in Python and so has no case.
     _problem: Any = None

@@ -16,11 +16,13 @@ from symbolic.notation import H, at, partial, subscripted
 from symbolic.parts import before, final, initial
 from symbolic.typeset import Label, Line, latex_name
 
+from ...results.records import Arc
+from ...results.solution import Curve
 from ...results.trajectory import Side
 from ..document import Block, Equations, Heading, Math, Paragraph
 from ..units import LENGTH, MASS, Units, per
 from ..views.parts import Table
-from ..views.solution import NO_JUMP, governor
+from ..views.solution import NO_JUMP
 from .canonical import Canonical
 from .solved import Solved, Values
 from .writer import Writer, number
@@ -48,6 +50,7 @@ class Jumps:
         self._adjoints = {y: own for y, own in canonical.adjoints.items() if y.name in solved.curves.names.states}
         along = solved.at(np.linspace(*solved.curves.interval, 41))
         self._sizes = {own: np.abs(along[own]).max() for own in (*self._adjoints, *self._adjoints.values(), H)}
+        self._control_sizes = {u.name: np.abs(along[u]).max() for u in self._model.controls if u in along}
 
     def blocks(self) -> Iterator[Block]:
         yield from self._junctions()
@@ -66,21 +69,19 @@ class Jumps:
 
     def _junctions(self) -> Iterator[Block]:
         solution, names, units, rows = self._solution, self._solved.curves.names, Units.of(self._solution), []
-        count = len(names.controls)
         for first, second in pairwise(solution.arcs):
             curves = [*map(solution.control, names.controls), solution.hamiltonian]
-            limits = [_limits(curve(first.end, "left"), curve(first.end, "right")) for curve in curves]
-            if abs(solution.hamiltonian(first.end)) + abs(solution.hamiltonian(first.end, "left")) < self._noise_of_h:
-                limits[-1] = "0"
-            rows.append([f"{first.end:.7g}", *limits, f"{governor(first, count)} → {governor(second, count)}"])
+            noises = [*(1e-9 * self._control_sizes[name] for name in names.controls), self._noise_of_h]
+            limits = [_limits(curve, first.end, noise) for curve, noise in zip(curves, noises, strict=True)]
+            rows.append([f"{first.end:.7g}", *limits, _change(first, second)])
         if rows:
+            yield Heading("Junctions")
             yield Paragraph(
                 "Where one arc gives way to the next, the states, the adjoints and H are continuous, unless a state "
                 "constraint or an event acts there, or the data step. An arrow leads from a left limit to a right one."
             )
             controls = [units.label(u, LENGTH) for u in names.controls]
-            header = [units.label(names.time, LENGTH), *controls, units.label("H", per(MASS, LENGTH)), "governed by"]
-            yield Table("Junctions", header, rows)
+            yield Table("", [units.label(names.time, LENGTH), *controls, units.label("H", per(MASS, LENGTH)), ""], rows)
 
     @property
     def _noise_of_h(self) -> float:
@@ -108,7 +109,7 @@ class Jumps:
         yield Heading(f"{title[0].upper()}{title[1:]} at {model.time} = {place:.7g}")
         # Two arcs that meet report the one jump of a constraint that is active on both.
         causes = list({cause.names: cause for cause in causes}.values())
-        known, given = self._solved.at(place, causes[0].side), []
+        known, given = self._solved.at(place, causes[0].side), [self._writer.formula(Math(rf"\tau = {place:.7g}"))]
         changes, of_hamiltonian = dict.fromkeys(self._adjoints, sympy.S.Zero), sympy.S.Zero
         for cause in causes:
             for name, (g, pi) in self._multipliers(place, cause).items():
@@ -178,6 +179,10 @@ class Jumps:
     def _with_numbers(self, lines: list[Line], known: dict[Symbol, Any], subjects: list[Any]) -> Iterator[Block]:
         """Each equation, then its right side in numbers, and last the solution's value of its left side."""
         writer, values, formulas, has_rest = self._writer, self._values(known), [], False
+        # An arch's equations are given once for all loads, and then each load's numbers.
+        if is_folded := any(loads for loads, _ in writer.folding.grouped(lines)):
+            yield from writer.equations(lines)
+            yield Paragraph("In numbers:")
         for line, subject in zip(lines, subjects, strict=True):
             noise = self._noise_of_h if subject == H else NO_JUMP * self._sizes.get(subject, 0.0)
             limits = [own for own in (line.left, *line.right.free_symbols) if own.name.endswith(("+)", "-)"))]
@@ -194,6 +199,7 @@ class Jumps:
                 if abs(rest) > AGREES * sum(map(abs, terms)) + 2 * noise:
                     pieces, has_rest = [*pieces, rf"{{}}+ \{{{number(rest)}\}}"], True
                 is_plain = len(pieces) == 1 and line.right.is_Symbol
+                parts = parts[:1] if is_folded else parts
                 parts += [*([] if is_plain else [Math("="), pieces]), Math("="), [number(found)]]
             formulas.append(writer.formula(*parts))
         yield Equations(formulas)
@@ -225,5 +231,12 @@ def _step(symbol: Symbol) -> Symbol:
     return Label(f"jump of {symbol.name}", rf"\Delta {latex_name(symbol.name)}")
 
 
-def _limits(left: float, right: float) -> str:
-    return " → ".join(dict.fromkeys(f"{value + 0.0:.6g}" for value in (left, right)))
+def _limits(curve: Curve, place: float, noise: float) -> str:
+    values = (curve(place, side) for side in ("left", "right"))
+    return " → ".join(dict.fromkeys(f"{value if abs(value) > noise else 0:.6g}" for value in values))
+
+
+def _change(first: Arc, second: Arc) -> str:
+    old, new = ([*arc.active, *(f"singular {u}" for u in arc.singular)] for arc in (first, second))
+    changes = [*(f"{own} ends" for own in old if own not in new), *(f"{own} begins" for own in new if own not in old)]
+    return ", ".join(changes) or "another branch"

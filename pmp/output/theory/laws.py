@@ -74,6 +74,8 @@ class Laws:
         yield Paragraph(opening + " ".join(notes))
         general = {own.name for own in canonical.adjoined(kind.phase)}
         further = {name: g for name, g in active.items() if name not in general}
+        names = {g: subscripted("g", name) for name, g in active.items()}
+        lines = [Line(names[own.right], own.left) if own.left == 0 and own.right in names else own for own in lines]
         yield from self._writer.equations([*(Line(subscripted("g", n), g) for n, g in further.items()), *lines])
         terms = sympy.Add(*(subscripted("mu", name) * g for name, g in further.items()))
         if gains := model.calculus.gradient(terms, canonical.adjoints):

@@ -73,15 +73,15 @@ def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) 
     for name, given in constraints.items():
         relation = given.relation if isinstance(given, Family) else given
         text = "ends here" if given is False else Math(" ".join(writer.line(_as_line(relation)).pieces))
-        rows.append([name + "[c]" * isinstance(given, Family), text])
+        rows.append([name + "[i]" * isinstance(given, Family), text])
         for member, own in given.members.items() if isinstance(given, Family) and not is_arch else ():
             sums |= {subscripted(symbol.name, member): sympy.S(total) for symbol, total in own.items()}
     yield Table("", [], rows)
     if is_arch and any(isinstance(given, Family) for given in constraints.values()):
-        total = rf"M_{{c}} = \sum_{{{INDEX}}} k_{{c,{INDEX}}} M_{{{INDEX}}}"
-        yield Paragraph("A limit holds for each of its combinations c, with ", Math(total), " for M, and so on.")
+        total = rf"M_{{i}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
+        yield Paragraph("A limit holds for each of its combinations i, with ", Math(total), " for M, and so on.")
     elif sums:
-        yield Paragraph("A family holds for each of its members c, with these sums:")
+        yield Paragraph("A family holds for each of its members i, with these sums:")
         yield from writer.equations(Line(name, total) for name, total in sums.items())
 
 
@@ -134,4 +134,4 @@ def _arch_data(solution: Solution, model: Model, writer: Writer) -> Iterator[Blo
         [name, " + ".join(load if factor == 1 else f"{factor:g} × {load}" for load, factor in factors.items())]
         for name, factors in (solution.case or {})["combinations"].items()
     ]
-    yield Table("Combinations", ["c", "loads, each times its factor k"], rows)
+    yield Table("Combinations", ["i", "loads, each times its factor k"], rows)

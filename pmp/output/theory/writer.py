@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import sympy
 from sympy import Expr, Symbol
 
+from symbolic.errors import several
 from symbolic.model import Model
 from symbolic.typeset import Latex, Line, upright
 
@@ -84,6 +85,7 @@ class Writer:
         latex = self._printer.doprint(sympy.S(expression))
         for written, spelt in self._spellings.items():
             latex = latex.replace(written, spelt)
+        latex = re.sub(r"\{(\\(?:sin|cos|tan))\((\\\w+)\)\}(\^\{\d\})?", r"{\1\3\2}", latex)
         return Math(latex)
 
     def formula(self, *parts: Expr | Math | list[str]) -> Formula:
@@ -112,7 +114,7 @@ class Writer:
             if len(loads) == len(self.folding.loads) > 0:
                 yield Paragraph("For each load ", Math(INDEX), ":")
             elif loads:
-                yield Paragraph("For each load ", Math(rf"{INDEX} \in {self.folding.name_of(loads)}"), ":")
+                yield Paragraph("For each load ", Math(rf"{INDEX} \in {self.folding.name_of(loads)}"), f", which has {several(list(loads))}:")
             elif len(groups) > 1:
                 yield Paragraph("Besides:")
             yield Equations([*map(self.line, own)])
@@ -126,7 +128,8 @@ def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") 
         sign, term = ("{}- " if k else "-", -term) if is_negative else ("{}+ " * bool(k), term)
         latex = write(term)
         sums = [factor for factor in sympy.Mul.make_args(term) if factor.is_Add or isinstance(factor, Total)]
-        if not sums or width(latex) <= WIDEST_TERM:
+        is_factor = term.is_Mul and any(isinstance(factor, Total) for factor in sums)
+        if not sums or (width(latex) <= WIDEST_TERM and not is_factor):
             pieces.append(sign + (rf"\left({latex}\right)" if term.is_Add else latex))
             continue
         if isinstance(term, Total):
@@ -136,7 +139,8 @@ def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") 
             rest = sympy.Mul(*(factor for factor in sympy.Mul.make_args(term) if factor is not inner))
             opening = (rf"\left({write(rest)}\right)" if rest.is_Add else write(rest)) + times if rest != 1 else ""
         own = _pieces(inner, write, times)
-        own[0] = rf"{sign}{opening}\Bigl[{own[0]}"
-        own[-1] += r"\Bigr]"
+        is_enclosed = not isinstance(inner, Total)
+        own[0] = sign + opening + r"\Bigl[" * is_enclosed + own[0]
+        own[-1] += r"\Bigr]" * is_enclosed
         pieces += own
     return pieces
