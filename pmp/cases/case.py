@@ -182,6 +182,14 @@ class Case:
             arcs=given.arcs, junctions=given.junctions, contacts=[(c.constraint, c.at) for c in given.contacts]
         )
 
+    def _problem_with(self, states: Sequence[str]) -> "Problem":
+        """The problem of a solution that has these states, which for an arch tell its buckling modes."""
+        if not (isinstance(self._checked, ArchFile) and self._checked.limits.buckling and states):
+            return self.problem
+        from ..structures.arch.modes import stated_in
+
+        return self._with_modes(stated_in(self._checked, states)).problem
+
 
 class Arch(Case):
     """A parabolic arch of I-section, whose flange width and web thickness are to vary so that its mass is least.

@@ -2,10 +2,11 @@
 
 import re
 
-from .units import LENGTH, STRESS, Dimension
+from .units import AREA, LENGTH, NONE, STRESS, Dimension
 
 # An arch's sizes, as the steel tables write them.
-SIZES = {"flange_width": "b", "web_thickness": "t", "diameter": "D", "wall_thickness": "t"}
+SIZES = {"flange_width": "b", "web_thickness": "t", "web_height": "h", "flange_thickness": "f"}
+SIZES |= {"diameter": "D", "wall_thickness": "t"}
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
 _GREEK = {*_LOWER.split(), "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
 
@@ -39,10 +40,12 @@ ARCH_CONSTANTS: dict[str, tuple[str, Dimension]] = {
     "f_d": ("design strength", STRESS),
     "h": ("height of the web", LENGTH),
     "f": ("thickness of a flange", LENGTH),
-    "b_min": ("least flange width", LENGTH),
-    "b_max": ("greatest flange width", LENGTH),
-    "t_min": ("least thickness", LENGTH),
-    "t_max": ("greatest thickness", LENGTH),
+    "b": ("flange width", LENGTH),
+    "t": ("thickness of the web or wall", LENGTH),
+    "D": ("diameter", LENGTH),
+    "A_t": ("area of the tie", AREA),
+    "beta": ("thermal expansion", NONE),
+    "Lambda": ("buckling factor", NONE),
     "c": ("deflection limit", LENGTH),
 }
 ARCH_QUANTITIES = {
@@ -57,5 +60,5 @@ ARCH_QUANTITIES = {
     "kappa": "curvature of the axis",
     "A": "area of the section",
     "J": "second moment of area",
-    "S": "first moment of a flange",
+    "S": "first moment of a flange, or of half a tube",
 }

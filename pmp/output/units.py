@@ -105,7 +105,9 @@ class Units:
 
 
 def of_state(name: str) -> Dimension:
-    return _FIELDS.get(name.partition("_")[0], NONE)
+    """Between an arch's joints, its sizes are states."""
+    is_size = name.endswith(("_width", "_height", "_thickness", "diameter"))
+    return _FIELDS.get(name.partition("_")[0], LENGTH if is_size else NONE)
 
 
 def of_constraint(name: str) -> Dimension:

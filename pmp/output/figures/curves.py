@@ -8,6 +8,7 @@ from symbolic.errors import ProblemError, several
 
 from ...arrays import Array
 from ...results.solution import Solution
+from ..symbols import SIZES
 from ..theory.limits import met_state_constraints
 from ..views.solution import jumping_adjoints
 from .axis import show_in
@@ -23,7 +24,7 @@ def overview(solution: Solution, given: Any) -> Any:
     states = [] if solution.kind == "arch" else sheet.names.states
     states = sorted(states, key=lambda name: dict(sheet.limits.of(name)).keys().isdisjoint(touched))[:MOST_STATES]
     shown = [("state", name) for name in sheet.names.states if name in states]
-    shown += [("control", name) for name in sheet.names.controls[:MOST_CONTROLS]]
+    shown += _chosen(sheet)[:MOST_CONTROLS]
     shown = shown or [("state", sheet.names.states[-1])]
     with panels(given, len(shown), float(np.clip(4 / len(shown), 0.85, 1.6))) as axes:
         for one, (kind, name) in zip(axes, shown, strict=True):
@@ -33,10 +34,18 @@ def overview(solution: Solution, given: Any) -> Any:
 
 def controls(solution: Solution, given: Any) -> Any:
     sheet = Sheet(solution)
-    with panels(given, len(sheet.names.controls), 1.9) as axes:
-        for one, name in zip(axes, sheet.names.controls, strict=True):
-            sheet.variable(one, "control", name)
+    if not (shown := _chosen(sheet)):
+        raise ProblemError("this result has no controls to draw, as only its unknowns were chosen; try plot_state")
+    with panels(given, len(shown), 1.9) as axes:
+        for one, (kind, name) in zip(axes, shown, strict=True):
+            sheet.variable(one, kind, name)
         return sheet.finish(axes)
+
+
+def _chosen(sheet: Sheet) -> list[tuple[str, str]]:
+    """The controls or, for an arch with joints, the states that are its sizes."""
+    sizes = [("state", name) for name in sheet.names.states if name in SIZES and sheet.solution.kind == "arch"]
+    return [("control", name) for name in sheet.names.controls] + sizes
 
 
 def state(solution: Solution, name: Any, given: Any) -> Any:
@@ -104,6 +113,8 @@ def constraints(solution: Solution, given: Any) -> Any:
 def multipliers(solution: Solution, given: Any) -> Any:
     """Constraints whose multipliers have one unit share a panel, as do the combinations of one limit."""
     sheet = Sheet(solution)
+    if not sheet.names.controls:
+        raise ProblemError("this result has no controls, so its only multipliers are those of its contacts; print it")
     groups: dict[str, list[str]] = {}
     for name in sheet.names.constraints:
         if any(name in arc.active for arc in solution.arcs) or (

@@ -139,10 +139,10 @@ class Sheet:
         Panels that are shaded are also `stacked`: they share one abscissa.
         """
         solution, count, stacked = self.solution, len(self.names.controls), stacked or shaded
-        styles = fills(governor(arc, count) for arc in solution.arcs) if shaded else {}
+        styles = fills(governor(arc, count) for arc in solution.arcs) if shaded and count else {}
         marker: dict[str, Any] = {"color": ACCENT, "linestyle": "--", "linewidth": 0.8}
         for one in axes if shaded else ():
-            for arc in solution.arcs:
+            for arc in solution.arcs if count else ():
                 one.axvspan(arc.start, arc.end, **styles[governor(arc, count)])
             for contact in solution.contacts:
                 one.axvline(contact.at, **marker)

@@ -106,7 +106,7 @@ class Canonical:
                 "A limit that has several members or branches is left out of the equations below. Its terms are given "
                 "with the arcs on which it is active, and with its contact points."
             )
-        if model.auxiliary:
+        if model.auxiliary and model.has_controls:
             yield Paragraph("Each abs, min or max in the cost is a new variable, held above its branches.")
             yield from writer.equations(Line(name, meaning, ">=") for name, meaning in model.auxiliary.items())
 

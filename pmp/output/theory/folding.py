@@ -1,7 +1,7 @@
 """An arch has the same equations for each of its loads, or for each of one kind. They are shown once, for a load j."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 
 import sympy
@@ -19,11 +19,12 @@ class Total(sympy.Function):
 
 
 class Folding:
-    """`loads` are the endings that the names of several states share. `sets` names the subsets that have been used."""
+    """`loads` has the buckling modes too. `sets` names the subsets that have been used."""
 
     def __init__(self, model: Model, is_arch: bool) -> None:
-        endings = Counter(y.name.partition("_")[2] for y in model.states if y not in model.unknowns)
-        self.loads = [name for name, count in endings.items() if name and count > 1 and is_arch]
+        rotations = (y.name for y in model.states if y.name.startswith("alpha_") and y not in model.remembered)
+        self.loads = [name.removeprefix("alpha_") for name in rotations if is_arch]
+        self.noun = "load or mode" if any(y.name.startswith("buckling_") for y in model.unknowns) else "load"
         self.sets: dict[tuple[str, ...], str] = {}
         self._generic: dict[Symbol, tuple[str, Symbol] | None] = {}
 
@@ -87,7 +88,8 @@ class Folding:
     def _parsed(self, symbol: Symbol) -> tuple[str, Symbol] | None:
         """The load to which a symbol belongs, and the symbol for a load j."""
         if symbol not in self._generic:
-            self._generic[symbol] = next(filter(None, (_generic(symbol, load) for load in self.loads)), None)
+            longest_first = sorted(self.loads, key=len, reverse=True)
+            self._generic[symbol] = next(filter(None, (_generic(symbol, load) for load in longest_first)), None)
         return self._generic[symbol]
 
 
@@ -96,9 +98,15 @@ def _generic(symbol: Symbol, load: str) -> tuple[str, Symbol] | None:
         return None
     if weight := re.fullmatch(rf"k_(.*),{re.escape(load)}", symbol.name):
         return load, Label(f"k_{weight[1]},{INDEX}", f"k_{{{upright(weight[1])},{INDEX}}}")
-    parts = re.fullmatch(rf"((?:lambda_)?[^_]+)_{re.escape(load)}(?:('+)|\((\w+[-+]?)\))?", symbol.name)
+    parts = re.fullmatch(rf"(.+)_{re.escape(load)}(?:('+)|\((\w+[-+]?)\))?", symbol.name)
     # A label without a rate or a place is a multiplier, or the sum in a combination that is named like the load.
     if not parts or (isinstance(symbol, Label) and not (parts[2] or parts[3])):
         return None
-    plain = Label(f"{parts[1]}_{INDEX}", latex_name(f"{parts[1]}_{INDEX}"))
+    plain = Label(f"{parts[1]}_{INDEX}", _indexed(parts[1]))
     return load, rate(plain, len(parts[2])) if parts[2] else at(plain, parts[3]) if parts[3] else plain
+
+
+def _indexed(name: str) -> str:
+    if name.startswith("lambda_"):
+        return rf"\lambda_{{{_indexed(name.removeprefix('lambda_'))}}}"
+    return f"{upright(name) if '_' in name else latex_name(name)}_{{{INDEX}}}"

@@ -46,7 +46,7 @@ class Laws:
 
     def blocks(self, solved: Solved, canonical: Canonical, where: str = "") -> Iterator[Block]:
         for key, kind in _kinds(solved, canonical).items():
-            if key not in self._shown and solved.model.controls:
+            if key not in self._shown and solved.model.has_controls:
                 self._shown.add(key)
                 yield from self._law(solved, canonical, kind, where)
 

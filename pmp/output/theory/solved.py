@@ -30,7 +30,8 @@ def model_of(solution: Solution) -> Model | None:
 def _restated(solution: Solution) -> Model | None:
     """A case is read as any case file is, so a saved result can run no code."""
     with suppress(ProblemError):
-        problem = solution._problem or (solution.case and Case(solution.case).problem)
+        states = solution._trajectory.names.states if solution._trajectory else []
+        problem = solution._problem or (solution.case and Case(solution.case)._problem_with(states))
         if problem and _fits(problem._model, solution):
             return problem._model
     return None

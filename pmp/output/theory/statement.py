@@ -14,7 +14,7 @@ from symbolic.typeset import Line, upright
 from ...results.solution import Solution
 from ..document import Block, Equations, Heading, Math, Paragraph
 from ..symbols import ARCH_CONSTANTS, ARCH_QUANTITIES, SIZES
-from ..units import NONE, Units
+from ..units import Units, of_key
 from ..views.parts import Table
 from .folding import INDEX
 from .writer import Writer, number
@@ -50,7 +50,8 @@ def _cost(model: Model, writer: Writer) -> Iterator[Block]:
     given = model.statement
     time, start, end = map(writer.math, given.interval)
     free = [*given.controls, *(name for name in model.unknowns if name not in model.auxiliary)]
-    yield Paragraph("Choose ", Math(r",\ ".join(map(writer.math, free))), " to")
+    listed = [part for name in free[:MOST_ENTRIES] for part in (", ", writer.math(name))][1:]
+    yield Paragraph("Choose ", *listed, f" and {len(free) - MOST_ENTRIES} more" * (len(free) > MOST_ENTRIES), " to")
     terminal, parts = sympy.S(given.terminal).xreplace({y: final(y) for y in given.dynamics}), list[Any]()
     has_integral = given.integral != 0 or any(event.integral is not None for event in given.events.values())
     if terminal != 0 or not has_integral:
@@ -103,10 +104,16 @@ def _event(name: Symbol, event: Event, writer: Writer, is_arch: bool) -> Iterato
         yield from _constraints(event.constraints, writer, is_arch) if event.constraints else ()
 
 
+def _outside_tables(model: Model) -> list[Symbol]:
+    """The entries of a case's tables are constants too, which their dotted keys name."""
+    entries = (sympy.S(entry) for table in model.tables.values() for entry in (*table.at, *table.values))
+    inside = {name for entry in entries for name in entry.free_symbols if "." in name.name}
+    return [name for name in model.statement.constants if name not in inside]
+
+
 def _data(model: Model, writer: Writer) -> Iterator[Block]:
     given = model.statement
-    # The entries of a case's tables are constants too, which their keys name.
-    if names := [name for name in given.constants if not name.name.startswith("tables.")]:
+    if names := _outside_tables(model):
         yield Heading("Constants")
         yield Equations([writer.formula(name, Math("="), sympy.Float(model.constants[name])) for name in names])
     for name in given.tables:
@@ -121,13 +128,14 @@ def _data(model: Model, writer: Writer) -> Iterator[Block]:
 
 def _arch_data(solution: Solution, model: Model, writer: Writer) -> Iterator[Block]:
     units, rows = Units.of(solution), list[list[str]]()
-    for u in model.statement.controls:
-        rows.append([writer.math(u), u.name.replace("_", " ") * (u.name in SIZES), ""])
+    for size in (own for own in (*model.controls, *model.states) if own.name in SIZES):
+        rows.append([writer.math(size), size.name.replace("_", " "), ""])
     rows += [[writer.math(Symbol(name)), meaning, ""] for name, meaning in ARCH_QUANTITIES.items()]
-    for name in model.statement.constants:
-        # The loads are drawn, and the factors are with the combinations.
-        if not name.name.startswith(("loads.", "k_")):
-            (meaning, dimension), value = ARCH_CONSTANTS.get(name.name, ("", NONE)), model.constants[name]
+    for name in _outside_tables(model):
+        if not name.name.startswith("k_"):  # these are with the combinations
+            base, bound = (name.name[:-4], name.name[-3:]) if name.name.endswith(("_min", "_max")) else (name.name, "")
+            meaning, dimension = ARCH_CONSTANTS.get(base, ("", of_key("arch", name.name)))
+            meaning, value = {"min": "least ", "max": "greatest ", "": ""}[bound] + meaning, model.constants[name]
             rows.append([writer.math(name), meaning, units.readable(dimension, abs(value)).quantity(value, ".6g")])
     yield Table("Symbols", ["", "meaning", "value"], rows)
     rows = [

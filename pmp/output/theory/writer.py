@@ -78,7 +78,11 @@ class Writer:
         self.states = [y for y in model.states if y not in model.unknowns]
         self._spellings = {upright("tf"): "t_{f}", "(t_f)": "(t_{f})"}
         if is_arch:
-            self._spellings |= {upright(name): letter for name, letter in SIZES.items()}
+            letters = SIZES | {"rise": "r", "tie_area": "A_{t}"}
+            self._spellings |= {upright(name): letter for name, letter in letters.items()}
+            for unknown in model.unknowns:
+                size, _, piece = unknown.name.rpartition("_")
+                self._spellings |= {upright(unknown.name): f"{SIZES[size]}_{{{piece}}}"} if size in SIZES else {}
             self._spellings |= {"(t_0)": "(0)", "(t_{f})": "(l)"}
 
     def math(self, expression: Expr) -> Math:
@@ -112,9 +116,13 @@ class Writer:
         groups = self.folding.grouped(lines)
         for loads, own in groups:
             if len(loads) == len(self.folding.loads) > 0:
-                yield Paragraph("For each load ", Math(INDEX), ":")
+                yield Paragraph(f"For each {self.folding.noun} ", Math(INDEX), ":")
             elif loads:
-                yield Paragraph("For each load ", Math(rf"{INDEX} \in {self.folding.name_of(loads)}"), f", which has {several(list(loads))}:")
+                yield Paragraph(
+                    f"For each {self.folding.noun} ",
+                    Math(rf"{INDEX} \in {self.folding.name_of(loads)}"),
+                    f", which has {several(list(loads))}:",
+                )
             elif len(groups) > 1:
                 yield Paragraph("Besides:")
             yield Equations([*map(self.line, own)])

@@ -168,7 +168,10 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
         yield "solution", "The solution, with each arc shaded by what governs it.", solution._plot_overview
     if solution.second_order and solution.second_order.curves:
         yield "second-order", "Why this extremal is not a minimum.", solution.plot_second_order
-    yield "controls", "The controls and their bounds, with each arc shaded by what governs it.", solution.plot_controls
+    if solution._curves.names.controls:
+        yield "controls", "The controls and their bounds. Arcs are shaded by what governs them.", solution.plot_controls
+    elif solution.kind == "arch":
+        yield "controls", "The sizes of the pieces.", solution.plot_controls
     if solution.check:
         yield "envelopes", "The envelopes over all combinations, against their limits.", solution.plot_envelopes
     if met_state_constraints(solution, least_states=2):
@@ -177,11 +180,9 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
         yield "jumps", "The adjoints that jump.", solution.plot_jumps
     for k, name in enumerate(_telling_states(solution), 1):
         yield f"state-{k}", f"The state {name} beside its adjoint.", partial(solution.plot_state, name)
-    yield (
-        "multipliers",
-        "The multipliers, and the switching functions: the slopes of H₀ = L + λ·f.",
-        solution.plot_multipliers,
-    )
+    if solution._curves.names.controls:
+        caption = "The multipliers, and the switching functions: the slopes of H₀ = L + λ·f."
+        yield "multipliers", caption, solution.plot_multipliers
     yield "hamiltonian", "The Hamiltonian and the growing cost.", solution.plot_hamiltonian
 
 
