@@ -1,8 +1,9 @@
 """The solution of an optimal-control problem, such as an arch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, overload
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,10 @@ from numpy.typing import ArrayLike
 from symbolic.errors import ProblemError, suggestion
 
 from ..arrays import Array
-from ..limits import POINTS
 from .records import Arc, ByName, Certificate, Contact, SecondOrder, SolvedEvent
 from .result import Result
 from .to_output import figures
-from .trajectory import Side, Tabulated, Trajectory
+from .trajectory import Side, Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,6 +74,8 @@ class Solution(Result):
         The derivative of the cost by each constant, or by each number of a case under its dotted key.
     check : dict or None
         For an arch, the findings of an independent analysis by finite elements.
+    options : dict
+        Those of `starts`, `allow_saddle` and `max_iterations` that the solve was given, so that it can be repeated.
     reactions : dict or None
         For an arch, by combination: [Fx, Fy, M] on it at the "left" and the "right" support, and the force in the "tie".
     fabrication : dict or None
@@ -109,9 +111,12 @@ class Solution(Result):
     other_minima: tuple["Solution", ...] = ()
     sensitivities: ByName = field(default_factory=ByName)
     check: dict[str, Any] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
     reactions: dict[str, Any] | None = None
     fabrication: dict[str, Any] | None = None
     _trajectory: Trajectory | None = None
+    # The `Problem`, if it was stated in Python and so has no case.
+    _problem: Any = None
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -263,7 +268,7 @@ class Solution(Result):
         return self._column(-1, t, side)
 
     def plot_controls(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
-        """Draw each control in a panel, with the arcs shaded by what governs them.
+        """Draw each control in a panel with its bounds, and shade the arcs by what governs them.
 
         Parameters
         ----------
@@ -284,7 +289,7 @@ class Solution(Result):
         return figures("curves").controls(self, axes)
 
     def plot_state(self, name: "Symbol | str", axes: "Panels | None" = None) -> "list[Axes]":
-        """Draw a state, and its adjoint with the jumps labelled.
+        """Draw a state with its limits and contact points, and its adjoint with the jumps labelled.
 
         Parameters
         ----------
@@ -304,6 +309,26 @@ class Solution(Result):
         >>> state, adjoint = pmp.solve("bryson-denham").plot_state("x")
         """
         return figures("curves").state(self, name, axes)
+
+    def plot_jumps(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
+        """Draw all the adjoints that jump: a panel for each or, in an arch, for each field with all its loads.
+
+        Parameters
+        ----------
+        axes : Axes or sequence of Axes, optional
+            One matplotlib axes for each panel, of which there are at most eight. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes or list of Axes
+            A list if there are several panels.
+
+        Examples
+        --------
+        >>> import pmp
+        >>> axes = pmp.solve("bryson-denham").plot_jumps()
+        """
+        return figures("curves").jumps(self, axes)
 
     def plot_multipliers(self, axes: "Panels | None" = None) -> "Axes | list[Axes]":
         """Draw a panel for each family of constraints that has an arc, and one for each switching function.
@@ -408,11 +433,11 @@ class Solution(Result):
         """
         return figures("arch").envelopes(self, axes)
 
-    def _portable(self) -> Self:
-        """Compiled code stays in its process, so the curves travel as a table."""
-        curves = self._trajectory
-        others = tuple(other._portable() for other in self.other_minima)
-        return replace(self, other_minima=others, _trajectory=curves and Tabulated(curves.names, curves.table(POINTS)))
+    def _plot_overview(self) -> "Axes | list[Axes]":
+        return figures("curves").overview(self, None)
+
+    def _plot_constraints(self) -> "Axes | list[Axes]":
+        return figures("curves").constraints(self, None)
 
     @property
     def _curves(self) -> Trajectory:
@@ -431,9 +456,9 @@ class Solution(Result):
 
     def _curve(self, kind: str, name: Any) -> Curve:
         column = self._index(kind, name)
-        return lambda t, side="right": self._column(column, t, side)
+        return partial(self._column, column)
 
-    def _column(self, column: int, t: ArrayLike, side: Side) -> Any:
+    def _column(self, column: int, t: ArrayLike, side: Side = "right") -> Any:
         places, (start, end) = np.asarray(t, float), self.interval
         if side not in ("left", "right"):
             raise ProblemError(f"side: {side!r} is neither 'left' nor 'right'")

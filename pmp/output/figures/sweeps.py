@@ -5,16 +5,18 @@ from itertools import groupby, product
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from symbolic.errors import ProblemError
 
 from ...results.records import Outline, kinds
 from ...results.sweep import Sweep
-from ..units import LENGTH, NONE, Units
+from ..units import LENGTH, NONE, Units, of_key
 from ..views import sweep as view
 from ..views.parts import shown
 from ..views.solution import governor
+from .axis import show_readably
 from .canvas import ACCENT, INK, LIMIT, fills, legend_below, panels, returned
 
 MOST_LINES = 10
@@ -28,12 +30,14 @@ def objective(sweep: Sweep, given: Any) -> Any:
     with panels(given, 1, 2.8) as (axes,):
         for (k, (held, steps)), ((name, _), column) in product(enumerate(lines), columns.items()):
             values = [step.point.set[sweep.key] for step in steps]
-            values = values if all(isinstance(value, int | float) for value in values) else [*map(str, values)]
+            values = values if view.is_numeric(sweep) else [*map(str, values)]
             own = zip(steps, column[k * len(steps) :], strict=False)
             costs = [
                 cost if step.point.status in ("solved", "saddle") or step.point.kind == "frame" else None
                 for step, cost in own
             ]
+            axes.xaxis.update_units(values)
+            axes.update_datalim([(place, 0) for place in axes.convert_xunits(values)], updatey=False)
             style: dict[str, Any] = {"color": INK} if len(lines) * len(columns) == 1 else {}
             label = ", ".join([name] * (len(columns) > 1) + [f"{key} = {shown(value)}" for key, value in held.items()])
             joined = "" if any(step.trace for step in steps) else ":"
@@ -56,7 +60,9 @@ def objective(sweep: Sweep, given: Any) -> Any:
         what = (
             name if name == "objective" else {NONE: "load factor", LENGTH: "deflection"}.get(dimension or NONE, "load")
         )
-        axes.set(xlabel=view.key_label(sweep, sweep.key), ylabel=view.label(sweep, what, dimension))
+        units = Units.of(sweep.points[0])
+        _show_key(axes.xaxis, sweep)
+        show_readably(axes.yaxis, units, units.cost.lower() if what == "objective" else what, dimension or NONE)
         return returned([axes])
 
 
@@ -87,7 +93,11 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
         for at in ticks:
             axes.axhline(at, color=LIMIT, linestyle=":", linewidth=0.5)
         axes.margins(0)
-        axes.set(xlabel=units.label(names.time, LENGTH), ylabel=view.key_label(sweep, sweep.key))
+        # The slider marks each point on this axis, also one that has no solution.
+        axes.update_datalim([(point.interval[0], step.point.set[sweep.key]) for step in steps])
+        axes.autoscale_view()
+        axes.set_xlabel(units.label(names.time, LENGTH))
+        _show_key(axes.yaxis, sweep)
         axes.set_title(", ".join(f"{key} = {shown(value)}" for key, value in held.items()), fontsize=9)
         marks = [Line2D([], [], color=ACCENT, label="contact point")] * any(
             own.contacts for trace in traces for own in trace
@@ -97,6 +107,11 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
             axes, styles, marks + [Line2D([], [], color=LIMIT, linestyle=":", label="transition")] * bool(ticks)
         )
         return returned([axes])
+
+
+def _show_key(axis: Axis, sweep: Sweep) -> None:
+    first = sweep.points[0]
+    show_readably(axis, Units.of(first), sweep.key, of_key(first.kind, sweep.key) if view.is_numeric(sweep) else NONE)
 
 
 def _bands(trace: list[Outline]) -> Iterator[tuple[list[float], list[Outline]]]:

@@ -57,6 +57,10 @@ def warnings(sweep: Sweep) -> list[str]:
     return [own[0] + f" (likewise at {len(own) - 1} more points)" * (len(own) > 1) for own in found.values()]
 
 
+def is_numeric(sweep: Sweep) -> bool:
+    return all(isinstance(point.set[sweep.key], int | float) for point in sweep.points)
+
+
 def has_map(sweep: Sweep, line: int) -> bool:
     return any(len(trace) > 1 for trace in traces(sweep._lines()[line][1]))
 
@@ -72,7 +76,6 @@ def traces(steps: list[Step]) -> Iterator[list[Outline]]:
 
 
 def drawings(sweep: Sweep) -> Iterator[Drawing]:
-    yield "objective", "The result along the sweep. Dots are its points.", sweep.plot_objective
     for line in range(min(len(sweep._lines()), MOST_MAPS)):
         if has_map(sweep, line):
             yield (
@@ -80,6 +83,7 @@ def drawings(sweep: Sweep) -> Iterator[Drawing]:
                 "The control structure: bands are arcs.",
                 partial(sweep.plot_structure, line=line),
             )
+    yield "objective", "The result along the sweep. Dots are its points.", sweep.plot_objective
 
 
 def _undecided(point: Any) -> str:
