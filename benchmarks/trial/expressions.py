@@ -42,6 +42,12 @@ def margins(text: str, names: Mapping[str, Any]) -> list[tuple[casadi.SX, bool]]
     ]
 
 
+def integrals(relations: list[str]) -> dict[str, str]:
+    """The integrand of each `integral(...)`, under the key by which `value` and `margins` look the integral up."""
+    calls = [node for text in relations for node in ast.walk(_parse(text)) if isinstance(node, ast.Call)]
+    return {ast.unparse(call): ast.unparse(call.args[0]) for call in calls if ast.unparse(call.func) == "integral"}
+
+
 def _parse(text: str) -> ast.expr:
     return ast.parse(re.sub(r"(?<![<>=])=(?!=)", "==", text.replace("^", "**")), mode="eval").body
 

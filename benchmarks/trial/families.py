@@ -1,76 +1,23 @@
 """
-The trial's problems. Each is feasible and has a minimum, for the reason that its family gives where that is not plain.
+Problems of one phase. Each is feasible and has a minimum, for the reason that its family gives where that is not plain.
 
 A family's forms take turns by the seed. Its numbers are constants of the case, so that each form compiles once.
 """
 
 import math
-import random
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
-from .problem import Problem, Tables
-
-SEEDS = range(24)
-
-
-class Draw:
-    def __init__(self, family: str, seed: int) -> None:
-        self.seed, self._random = seed, random.Random(f"{family}/{seed}")
-
-    def __call__(self, low: float, high: float) -> float:
-        return low + (high - low) * self._random.random()
-
-    def log(self, low: float, high: float) -> float:
-        return low * (high / low) ** self(0, 1)
-
-    def form(self, count: int) -> int:
-        return self.seed % count
-
-    def past_critical(self, most: float) -> float:
-        """A multiple of the value at which a symmetric extremal stops being a minimum. One in four is below 1."""
-        return self(0.7, 0.98) if self.seed % 4 == 3 else self(1.03, most)
-
-
-FAMILIES: dict[str, Callable[[Draw], Problem]] = {}
-
-
-def problem(family: str, seed: int) -> Problem:
-    drawn = FAMILIES[family](Draw(family, seed))
-    # Four digits keep a printed case readable.
-    constants = {name: float(f"{number:.4g}") for name, number in drawn.tables["constants"].items()}
-    sizes = {name: float(f"{number:.2g}") for name, number in drawn.sizes.items()}
-    tables = {"kind": "control", "title": f"{family}:{seed}", **drawn.tables, "constants": constants}
-    return replace(drawn, tables=tables, sizes=sizes)
-
-
-def _family(function: Callable[[Draw], Problem]) -> Callable[[Draw], Problem]:
-    FAMILIES[function.__name__.replace("_", "-")] = function
-    return function
-
-
-def _case(end: str | float, controls: str, boundary: str, **tables: Any) -> Tables:
-    return {"interval": [0, end], "controls": controls.split(), "boundary": boundary.split(", "), **tables}
-
-
-def _with(base: Problem, **tables: Tables) -> Problem:
-    merged = {key: base.tables.get(key, {}) | entries for key, entries in tables.items()}
-    return replace(base, tables=base.tables | merged)
-
-
-_REST_TO_REST = "x(t0) = 0, v(t0) = 0, x(tf) = way, v(tf) = 0"
-
+from .drawing import REST_TO_REST, Draw, amended, case, family
+from .problem import Problem
 
 # State constraints
 
 
-@_family
+@family
 def battery(draw: Draw) -> Problem:
     """First order, with many arcs. Making up for the leak is feasible."""
     store = {"e0": draw(0.1, 0.9), "rate": draw(0.15, 0.6), "loss": draw.log(0.1, 1), "leak": draw.log(5e-4, 2e-2)}
     price = {"swing": draw(0.2, 0.7), "period": draw(8, 16), "shift": draw(0, 2 * math.pi), "daily": draw(0, 0.3)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "e(t0) = e0, e(tf) >= e0",
@@ -82,12 +29,12 @@ def battery(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, cells=72)
 
 
-@_family
+@family
 def ceiling(draw: Draw) -> Problem:
     """Bryson and Denham's problem. As the ceiling falls it is idle, then touched, then followed."""
     span, up, down = draw(0.5, 3), draw(0.5, 2), draw(0.5, 2)
     top = draw(0.25, 1.1) * span * (up + down) / 8
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = 0, v(t0) = up, x(tf) = 0, v(tf) = -down",
@@ -99,11 +46,11 @@ def ceiling(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, cells=32)
 
 
-@_family
+@family
 def draped_beam(draw: Draw) -> Problem:
     """Second order: a heavy beam, clamped above a wavy floor, lies on its crests and in places along it."""
     floor = {"wave": draw(0.02, 0.15), "k": draw(1, 3), "shift": draw(0, 2 * math.pi)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = high, v(t0) = 0, x(tf) = high, v(tf) = 0",
@@ -115,7 +62,7 @@ def draped_beam(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, cells=48)
 
 
-@_family
+@family
 def obstacles(draw: Draw) -> Problem:
     """Three discs passed by choice of velocity, two by choice of acceleration, or one rounded box. None overlap."""
     form, ends = draw.form(3), "x(t0) = 0, y(t0) = 0, x(tf) = 10, y(tf) = side"
@@ -131,15 +78,15 @@ def obstacles(draw: Draw) -> Problem:
         ends += ", vx(t0) = 0, vy(t0) = 0, vx(tf) = 0, vy(tf) = 0"
         sizes = {"vx": 10 / span, "vy": 10 / span, "u": 30 / span**2, "w": 30 / span**2, "cost": 600 / span**3}
     cost = {"integral": "(u^2 + w^2)/2"}
-    tables = _case("T", "u w", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints=constraints)
+    tables = case("T", "u w", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints=constraints)
     return Problem(tables, sizes=sizes | {"y": 1.5})
 
 
-@_family
+@family
 def epidemic(draw: Draw) -> Problem:
     """Under the full lockdown the infections fall from the start, so the cap can be kept."""
     disease = {"i0": draw.log(0.002, 0.02), "b": draw(0.25, 0.5), "g": draw(0.08, 0.14)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "S(t0) = 1 - i0, I(t0) = i0",
@@ -152,7 +99,7 @@ def epidemic(draw: Draw) -> Problem:
     return Problem(tables, sizes={"S": 0.3, "I": 0.05, "u": 0.3, "cost": 10}, cells=32)
 
 
-@_family
+@family
 def wall(draw: Draw) -> Problem:
     """A free final time that ends on a state constraint: the prize for distance is more than the way to it costs."""
     far, hurry, margin = draw(0.5, 2), draw(0.5, 2), draw(1.5, 4)
@@ -166,20 +113,18 @@ def wall(draw: Draw) -> Problem:
         constants = {"prize": margin * hurry * span**2 / far, "v0": draw(0.1, 0.4)}
         ends, dynamics, limit = "x(t0) = 0, v(t0) = v0", {"x": "v", "v": "u"}, "x <= far"
     constants |= {"far": far, "hurry": hurry}
-    tables = _case(
-        "free", "u", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints={"wall": limit}
-    )
+    tables = case("free", "u", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints={"wall": limit})
     return Problem(tables, sizes={"tf": span}, cells=12)
 
 
 # Mixed constraints
 
 
-@_family
+@family
 def rayleigh(draw: Draw) -> Problem:
     """A tunnel-diode oscillator whose control has a band that moves with the state. The end is free."""
     circuit = {"gain": draw(1, 1.6), "cubic": draw(0.1, 0.2), "tilt": draw(0.1, 0.25), "band": draw(0.7, 2.5)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = x0, v(t0) = v0",
@@ -191,15 +136,15 @@ def rayleigh(draw: Draw) -> Problem:
     return Problem(tables, sizes={"x": 3, "v": 3, "cost": 40}, cells=32)
 
 
-@_family
+@family
 def train(draw: Draw) -> Problem:
     """Time against effort, under limits on force, power and speed. A slow enough run is feasible."""
     way = draw(3, 12)
     limits = {"pull": draw(0.8, 1.5), "brake": draw(0.6, 1.5), "power": draw(0.4, 1), "fast": draw(1, 2.2)}
-    tables = _case(
+    tables = case(
         "free",
         "u",
-        _REST_TO_REST,
+        REST_TO_REST,
         constants={"way": way, "drag": draw(0.02, 0.15), "effort": draw.log(0.05, 0.8), **limits},
         dynamics={"x": "v", "v": "u - drag*v^2"},
         minimize={"integral": "1 + effort*u^2"},
@@ -211,7 +156,7 @@ def train(draw: Draw) -> Problem:
 # Bang-bang controls
 
 
-@_family
+@family
 def least_time(draw: Draw) -> Problem:
     """A mass with drag, the same under a speed limit, or a limit on jerk. All come to rest from anywhere."""
     form = draw.form(3)
@@ -227,11 +172,11 @@ def least_time(draw: Draw) -> Problem:
         constants["fast"] = draw(0.6, 1.6)
         constraints["speed"] = "v <= fast"
     cost = {"terminal": "tf"}
-    tables = _case("free", "u", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints=constraints)
+    tables = case("free", "u", ends, constants=constants, dynamics=dynamics, minimize=cost, constraints=constraints)
     return Problem(tables, one_minimum=True, sizes={"x": 3, "tf": 5})
 
 
-@_family
+@family
 def least_fuel(draw: Draw) -> Problem:
     """A free mass or an oscillator, with more than the least time. Both must brake, so the pulses are unique."""
     top, spare = draw(0.5, 2), draw(1.05, 1.8)
@@ -246,7 +191,7 @@ def least_fuel(draw: Draw) -> Problem:
         least = math.pi * math.ceil(radius / 2)
         constants = {"x0": top * radius * math.cos(angle), "v0": top * radius * math.sin(angle)}
         rate, cells = "u - x", 48
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = x0, v(t0) = v0, x(tf) = 0, v(tf) = 0",
@@ -258,12 +203,12 @@ def least_fuel(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, cells=cells)
 
 
-@_family
+@family
 def oscillator(draw: Draw) -> Problem:
     """Brought to rest in least time, with a switch every half period: up to about ten."""
     radius, angle, omega = draw(4, 20), draw(0, 2 * math.pi), draw(0.5, 2)
     start = {"x0": radius * math.cos(angle) / omega**2, "v0": radius * math.sin(angle) / omega}
-    tables = _case(
+    tables = case(
         "free",
         "u",
         "x(t0) = x0, v(t0) = v0, x(tf) = 0, v(tf) = 0",
@@ -280,12 +225,12 @@ def oscillator(draw: Draw) -> Problem:
 # Singular arcs
 
 
-@_family
+@family
 def fishery(draw: Draw) -> Problem:
     """Clark's model. The stock to be left is below the first, so not to fish is feasible."""
     stock, growth = draw(0.2, 0.95), draw(0.4, 1.2)
     market = {"wage": draw(0.05, 0.35), "discount": draw(0.01, 0.1), "fleet": growth * draw(0.7, 2)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = x0, x(tf) >= left",
@@ -297,11 +242,11 @@ def fishery(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, cells=32)
 
 
-@_family
+@family
 def goddard(draw: Draw) -> Problem:
     """The highest flight of a rocket whose thrust exceeds its weight."""
     air = {"drag": draw(150, 450), "thinning": draw(350, 600)}
-    tables = _case(
+    tables = case(
         "free",
         "u",
         "h(t0) = 1, v(t0) = 0, m(t0) = 1, m(tf) = dry",
@@ -314,10 +259,10 @@ def goddard(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True, sizes={"h": 0.01, "v": 0.1, "m": 0.3, "tf": 0.2, "cost": 0.01}, cells=32)
 
 
-@_family
+@family
 def catalyst(draw: Draw) -> Problem:
     """Gunn and Thomas's blend of two catalysts along a reactor."""
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "a(t0) = 1, b(t0) = 0",
@@ -332,7 +277,7 @@ def catalyst(draw: Draw) -> Problem:
 # Several minima, and saddles
 
 
-@_family
+@family
 def swing_up(draw: Draw) -> Problem:
     """A motor that can lift the pendulum directly, under a speed limit, or a weak one with time for a few swings."""
     k, constraints = draw(0.9, 1.2), {"torque": "-top <= u <= top"}
@@ -343,7 +288,7 @@ def swing_up(draw: Draw) -> Problem:
         constraints["speed"] = "-fast <= w <= fast"
     else:
         constants = {"T": draw(11, 14), "d": draw(0, 0.05), "top": k * draw(0.55, 0.9)}
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "a(t0) = 0, w(t0) = 0, a(tf) = pi, w(tf) = 0",
@@ -356,11 +301,11 @@ def swing_up(draw: Draw) -> Problem:
     return Problem(tables, sizes={"a": 2})
 
 
-@_family
+@family
 def double_well(draw: Draw) -> Problem:
     """Rest is an extremal, with its conjugate points at the multiples of pi/sqrt(k)."""
     k = draw.log(0.3, 5)
-    tables = _case(
+    tables = case(
         "T",
         "u",
         "x(t0) = 0, x(tf) = 0",
@@ -371,7 +316,7 @@ def double_well(draw: Draw) -> Problem:
     return Problem(tables, cells=16)
 
 
-@_family
+@family
 def elastica(draw: Draw) -> Problem:
     """A column about its Euler load: a cantilever, or one clamped at both ends with its top held on the axis."""
     length, ratio = draw(0.7, 2), draw.past_critical(2)
@@ -380,7 +325,7 @@ def elastica(draw: Draw) -> Problem:
         ends += ", y(t0) = 0, angle(tf) = 0, y(tf) = 0"
         dynamics["y"] = "sin(angle)"
         euler *= 16
-    tables = _case(
+    tables = case(
         "L",
         "curvature",
         ends,
@@ -391,11 +336,11 @@ def elastica(draw: Draw) -> Problem:
     return Problem(tables, sizes={"curvature": math.sqrt(euler)}, cells=16)
 
 
-@_family
+@family
 def geodesic(draw: Draw) -> Problem:
     """The equator of an oblate body has its conjugate point at pi*polar. Short of pi, the way misses the pole."""
     polar = draw(0.55, 0.85)
-    tables = _case(
+    tables = case(
         1,
         "north east",
         "lat(t0) = 0, lon(t0) = 0, lat(tf) = 0, lon(tf) = far",
@@ -406,14 +351,14 @@ def geodesic(draw: Draw) -> Problem:
     return Problem(tables, sizes={"lat": 0.4})
 
 
-@_family
+@family
 def bounded_saddle(draw: Draw) -> Problem:
     """Saddles among bounds: a ridge crossed at full thrust, and rest where distance is rewarded."""
     span, top, ratio = draw(1.5, 3), draw(1, 3), draw.past_critical(4)
     if draw.form(3) == 1:
         # Along x = top*t the ridge gives way at Airy's hill*top*T^3 = 18.956. The prize keeps the thrust full.
         hill = ratio * 18.956 / (top * span**3)
-        tables = _case(
+        tables = case(
             "T",
             "a b",
             "x(t0) = 0, y(t0) = 0, y(tf) = 0",
@@ -424,7 +369,7 @@ def bounded_saddle(draw: Draw) -> Problem:
         )
     else:
         # Rest is the minimum while the effort's weight exceeds T^3/3.
-        tables = _case(
+        tables = case(
             "T",
             "u",
             "x(t0) = 0, v(t0) = 0",
@@ -439,15 +384,15 @@ def bounded_saddle(draw: Draw) -> Problem:
 # Ways to state a problem
 
 
-@_family
+@family
 def design(draw: Draw) -> Problem:
     """Static unknowns: a top speed that has a price, a spring to choose, or a store's size and its periodic charge."""
     form = draw.form(3)
     if form == 0:
-        tables = _case(
+        tables = case(
             "T",
             "u",
-            _REST_TO_REST,
+            REST_TO_REST,
             unknowns=["peak"],
             constants={"T": draw(1.5, 4), "way": draw(1, 4), "price": draw.log(0.3, 20), "drag": draw(0, 0.5)},
             dynamics={"x": "v", "v": "u - drag*v"},
@@ -456,7 +401,7 @@ def design(draw: Draw) -> Problem:
         )
     elif form == 1:
         spring = {"usual": draw(0.5, 3), "price": draw.log(0.05, 1), "damping": draw(0.05, 0.4)}
-        tables = _case(
+        tables = case(
             "T",
             "u",
             "x(t0) = x0, v(t0) = 0",
@@ -470,7 +415,7 @@ def design(draw: Draw) -> Problem:
         # The first unit of capacity earns nearly twice the swing, which is more than its price.
         swing = draw(0.3, 0.8)
         store = {"price": swing * draw(0.2, 1.2), "loss": draw(0.3, 1.5), "leak": draw(0.001, 0.01)}
-        tables = _case(
+        tables = case(
             24,
             "u",
             "e(tf) = e(t0)",
@@ -483,25 +428,25 @@ def design(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=form != 1, cells=32)
 
 
-@_family
+@family
 def idle_bounds(draw: Draw) -> Problem:
     """Bounds on every variable, as other tools ask for them. They are idle, or active only where an end fixes them."""
     form, huge = draw.form(6), {"huge": 10.0 ** round(draw(2.5, 9.5))}
     if form == 0:
-        return _with(goddard(draw), constraints={"height": "h >= 1", "speed": "v >= 0", "mass": "dry <= m <= 1"})
+        return amended(goddard(draw), constraints={"height": "h >= 1", "speed": "v >= 0", "mass": "dry <= m <= 1"})
     if form == 1:
-        return _with(catalyst(draw), constraints={"first": "0 <= a <= 1", "second": "0 <= b <= 1"})
+        return amended(catalyst(draw), constraints={"first": "0 <= a <= 1", "second": "0 <= b <= 1"})
     if form == 2:
         box = {f"{name}_box": f"-huge <= {name} <= huge" for name in "xvu"}
-        return _with(ceiling(draw), constants=huge, constraints=box)
+        return amended(ceiling(draw), constants=huge, constraints=box)
     if form == 3:
-        return _with(train(draw), constants=huge, constraints={"track": "0 <= x <= way", "forward": "0 <= v <= huge"})
+        return amended(train(draw), constants=huge, constraints={"track": "0 <= x <= way", "forward": "0 <= v <= huge"})
     if form == 4:
-        return _with(fishery(draw), constants=huge, constraints={"stock": "0 <= x <= huge"})
-    tables = _case(
+        return amended(fishery(draw), constants=huge, constraints={"stock": "0 <= x <= huge"})
+    tables = case(
         "T",
         "u",
-        _REST_TO_REST,
+        REST_TO_REST,
         constants={"T": draw(1, 4), "way": draw(0.5, 3), "drag": draw(0, 1), **huge},
         dynamics={"x": "v", "v": "u - drag*v"},
         minimize={"integral": "u^2"},
@@ -510,7 +455,7 @@ def idle_bounds(draw: Draw) -> Problem:
     return Problem(tables, one_minimum=True)
 
 
-@_family
+@family
 def odd_scales(draw: Draw) -> Problem:
     """A move under limits on speed and force, for least effort or in least time, in units far from its own."""
     way, span, cost = draw.log(1e-6, 1e6), draw.log(1e-6, 1e6), draw.log(1e-6, 1e6)
@@ -524,10 +469,10 @@ def odd_scales(draw: Draw) -> Problem:
     else:
         end, minimize = "free", {"terminal": "weight*tf"}
         constants["weight"] = cost / span
-    tables = _case(
+    tables = case(
         end,
         "u",
-        _REST_TO_REST,
+        REST_TO_REST,
         constants=constants,
         dynamics={"x": "v", "v": "u/mass"},
         minimize=minimize,

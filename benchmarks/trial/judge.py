@@ -10,11 +10,11 @@ from typing import Any
 
 import pmp
 
-from . import families
+from . import catalogue
 from .model import Model
 from .neighbourhood import is_minimum
 from .problem import Problem
-from .recheck import junctions, recheck
+from .recheck import recheck
 from .reference import Minimum, reference
 
 
@@ -47,7 +47,7 @@ class Outcome:
 
 
 def attempt(family: str, seed: int, time_limit: float) -> Outcome:
-    problem = families.problem(family, seed)
+    problem = catalogue.problem(family, seed)
     best = next(iter(reference(problem).minima), None)
     known = {"reference": best.cost, "reference_error": best.error} if best else {}
     began = time.perf_counter()
@@ -62,7 +62,8 @@ def attempt(family: str, seed: int, time_limit: float) -> Outcome:
         reason = f"{error!r} in {place.name}, {Path(place.filename).name}:{place.lineno}"
         return Outcome(family, seed, Grade.CRASH, reason, traceback.format_exc(), seconds, **known)
     seconds = time.perf_counter() - began
-    known |= {"cost": solution.objective, "arcs": len(solution.arcs), "contacts": len(solution.contacts)}
+    cost = solution.objective and problem.sign * solution.objective
+    known |= {"cost": cost, "arcs": len(solution.arcs), "contacts": len(solution.contacts)}
     grade, reason = judge(problem, solution, best)
     return Outcome(family, seed, grade, reason, solution.message, seconds, second_order=_verdict(solution), **known)
 
@@ -82,7 +83,7 @@ def judge(problem: Problem, solution: Any, best: Minimum | None) -> tuple[Grade,
 
 
 def _judge_solved(problem: Problem, solution: Any, best: Minimum) -> tuple[Grade, str]:
-    checked, cost = recheck(Model(problem, smooth=False), solution), solution.objective
+    checked, cost = recheck(Model(problem, smooth=False), solution), problem.sign * solution.objective
     if checked.faults:
         return Grade.WRONG, "; ".join(checked.faults)
     if _verdict(solution) == "saddle":
@@ -91,7 +92,7 @@ def _judge_solved(problem: Problem, solution: Any, best: Minimum) -> tuple[Grade
         return Grade.CERTIFIED, ""
 
     costs = f"costs {cost:.7g} against {best.cost:.7g}"
-    stays = is_minimum(Model(problem), checked.curves, cost, junctions(solution), problem.cells)
+    stays = is_minimum(Model(problem), checked.curves, cost, checked.junctions, problem.cells)
     if stays is None:
         return Grade.UNJUDGED, f"{costs}, and the collocation near it is inconclusive"
     if not stays:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from . import radau
-from .model import Curves, Model
+from .curves import Curves, Mesh
+from .model import Model
 from .recheck import mesh_through
 from .reference import shaken
 
@@ -15,7 +16,7 @@ _RADIUS = 0.05
 _TRIES = 3
 
 
-def is_minimum(model: Model, curves: Curves, cost: float, junctions: np.ndarray, cells: int) -> bool | None:
+def is_minimum(model: Model, curves: Curves, cost: float, junctions: Mesh, cells: int) -> bool | None:
     """None if the collocation shows neither."""
     slacks = np.ones((len(model.controls) - len(curves.u), 1)) * abs(curves.u).max(axis=0)
     curves = replace(curves, u=np.vstack([curves.u, slacks]))
@@ -25,7 +26,7 @@ def is_minimum(model: Model, curves: Curves, cost: float, junctions: np.ndarray,
     return _comes_back(model, curves, cost, coarse) or _comes_back(model, curves, cost, fine)
 
 
-def _comes_back(model: Model, curves: Curves, cost: float, mesh: np.ndarray) -> bool | None:
+def _comes_back(model: Model, curves: Curves, cost: float, mesh: Mesh) -> bool | None:
     random = np.random.default_rng(0)
     tube = radau.Tube(curves, _RADIUS * model.x_size, _RADIUS * model.p_size)
     scale, returns = max(abs(cost), model.cost_size), 0

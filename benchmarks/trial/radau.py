@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from .model import Curves, Model
+from .curves import Curves, Mesh, scaled_times
+from .model import Model
+from .transcription import NODES, transcription
 
-_NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
-_WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
-# From a cubic's values at the four nodes to its slopes at the last three.
-_SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ np.linalg.inv(np.vander(_NODES, 4, True))[1:]
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -29,13 +27,13 @@ _NEAR = {"mu_init": 1e-6, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_in
 _FAR = {"mu_init": 1e-2}
 _ACCURACY = 5e-5
 _KEPT_PROGRAMS = 24
-_programs: dict[tuple[str, int, bool], casadi.Function] = {}
+_programs: dict[tuple[str, tuple[int, ...], bool], tuple[casadi.Function, np.ndarray]] = {}
 
 
 @dataclass(frozen=True)
 class Discrete:
     cost: float
-    mesh: np.ndarray
+    mesh: Mesh
     curves: Curves
 
 
@@ -52,29 +50,26 @@ class Tube:
         return bool((x_share > 0.9).any() or (abs(curves.p - self.centre.p) > 0.9 * self.p_radius).any())
 
 
-def solve(model: Model, mesh: np.ndarray, start: Curves, near: bool, tube: Tube | None = None) -> Discrete | None:
+def solve(model: Model, mesh: Mesh, start: Curves, near: bool, tube: Tube | None = None) -> Discrete | None:
     """The local minimum that `start` leads to, if IPOPT converges. `near` says that the start is almost one."""
-    s = np.append(0, mesh[:-1, None] + np.diff(mesh)[:, None] * _NODES[1:])
-    start, count = start.at(s), len(model.states)
-    sizes = _packed(model.x_size[:, None] + 0 * s, model.u_size[:, None] + 0 * s, model.p_size)
-    low, high = _box(model, s, tube)
-    equations = np.zeros(count * (len(s) - 1))
-    limits = np.full(len(model.general_limits) * (len(s) - 1) + len(_limits_at_start(model)), np.inf)
-    conditions = np.where(model.end_is_equation[model.general_conditions], 0, np.inf)
-    program = _program(model, len(mesh) - 1, near)
+    s = scaled_times([np.append(0, part[:-1, None] + np.diff(part)[:, None] * NODES[1:]) for part in mesh])
+    sizes = _packed(Curves(s, model.x_size[:, None] + 0 * s, model.u_size[:, None] + 0 * s, model.p_size))
+    program, row_limits = _program(model, tuple(len(part) - 1 for part in mesh), near)
     found = program(
-        x0=_packed(start.x, start.u, start.p) / sizes,
-        p=np.concatenate([mesh, model.constants, model.x_size, model.u_size, model.p_size, [model.cost_size]]),
-        lbx=low / sizes,
-        ubx=high / sizes,
+        x0=_packed(start.at(s)) / sizes,
+        p=np.concatenate([*mesh, model.constants, model.x_size, model.u_size, model.p_size, [model.cost_size]]),
+        lbx=_packed(_box(model, s, tube, -1)) / sizes,
+        ubx=_packed(_box(model, s, tube, 1)) / sizes,
         lbg=0,
-        ubg=np.concatenate([equations, limits, conditions]),
+        ubg=row_limits,
     )
     if not program.stats()["success"]:
         return None
-    x, u, p = np.split(found["x"].full()[:, 0] * sizes, [count * len(s), len(sizes) - len(model.parameters)])
-    u = u.reshape(len(s) - 1, -1).T
-    curves = Curves(s, x.reshape(len(s), -1).T, np.hstack([u[:, :1], u]), p)
+    splits = [len(model.states) * len(s), len(sizes) - len(model.parameters)]
+    x, u, p = np.split(found["x"].full()[:, 0] * sizes, splits)
+    # A phase's start takes the controls of its first collocation point.
+    points_before = np.cumsum(_collocated(s)) - _collocated(s)
+    curves = Curves(s, x.reshape(len(s), -1).T, u.reshape(-1, len(model.controls)).T[:, points_before], p)
     return Discrete(float(found["f"]) * model.cost_size, mesh, curves)
 
 
@@ -82,7 +77,8 @@ def refine(model: Model, coarse: Discrete) -> tuple[Discrete, float] | None:
     """The same minimum on four to sixteen times the cells, and an estimate of its cost's error."""
     levels, best = [coarse], None
     for _ in range(4):
-        mesh, curves = _finer_mesh(model, levels[-1]), levels[-1].curves
+        curves = levels[-1].curves
+        mesh = [_finer(nodes, model.clearances(curves, index)) for index, nodes in enumerate(levels[-1].mesh)]
         finer = solve(model, mesh, curves, near=True) or solve(model, mesh, curves, near=False)
         if finer is None:
             break
@@ -99,86 +95,66 @@ def refine(model: Model, coarse: Discrete) -> tuple[Discrete, float] | None:
     return best
 
 
-def _finer_mesh(model: Model, coarse: Discrete) -> np.ndarray:
+def _finer(nodes: np.ndarray, clearances: np.ndarray) -> np.ndarray:
     """Twice the cells. Most of the new ones go where a constraint sets in or lets go."""
-    active = model.clearances(coarse.curves) < 1e-5
+    active = clearances < 1e-5
     changes = (active[:, 1:] != active[:, :-1]).any(axis=0)
     changes[0] = False
     # A junction lies between two collocation points, which may belong to different cells.
     marked = (changes | np.append(changes[1:], False)).reshape(-1, 3).any(axis=1)
-    widths = np.diff(coarse.mesh)
+    widths = np.diff(nodes)
     need, parts = widths * np.where(marked, 12, 1), np.ones(len(widths), dtype=int)
     for _ in widths:
         parts[np.argmax(need / parts)] += 1
     return np.append(0, np.cumsum(np.repeat(widths / parts, parts)))
 
 
-def _packed(x: np.ndarray, u: np.ndarray, p: np.ndarray) -> np.ndarray:
-    # The interval's start is no collocation point, and has no control.
-    return np.concatenate([x.T.ravel(), u[:, 1:].T.ravel(), p])
+def _collocated(s: np.ndarray) -> np.ndarray:
+    """A phase's start is no collocation point, and has no control."""
+    return s % 2 != 0
 
 
-def _box(model: Model, s: np.ndarray, tube: Tube | None) -> tuple[np.ndarray, np.ndarray]:
-    count, sides = len(model.states), []
-    for sign, along, ends, tighter in (
-        (-1, model.low, model.end_low, np.maximum),
-        (1, model.high, model.end_high, np.minimum),
-    ):
-        x, u = np.split(along[:, None] + 0 * s, [count])
-        x[:, [0, -1]] = tighter(x[:, [0, -1]], ends.reshape(2, -1).T)
-        p = np.full(len(model.parameters), sign * np.inf)
-        if model.free_time:
-            # Time must not run backwards.
-            p[-1] = model.times(np.zeros(1), model.p_size)[0] + model.p_size[-1] * 100.0**sign
-        if tube:
-            x = tighter(x, tube.centre.at(s).x + sign * tube.x_radius[:, None])
-            p = tighter(p, tube.centre.p + sign * tube.p_radius)
-        sides.append(_packed(x, u, p))
-    return sides[0], sides[1]
+def _packed(curves: Curves) -> np.ndarray:
+    return np.concatenate([curves.x.T.ravel(), curves.u[:, _collocated(curves.s)].T.ravel(), curves.p])
 
 
-def _limits_at_start(model: Model) -> list[int]:
-    return [row for row in model.general_limits if model.on_states_alone[row]]
+def _box(model: Model, s: np.ndarray, tube: Tube | None, sign: int) -> Curves:
+    """The variables' lower bounds if `sign` is -1, or else their upper ones."""
+    side, tighter = ("low", np.maximum) if sign < 0 else ("high", np.minimum)
+    phases = (s // 2).astype(int)
+    along = np.array([getattr(phase.limits, side) for phase in model.phases])[phases].T
+    x, u = np.split(along, [len(model.states)])
+    marks = np.append(0, np.cumsum(np.bincount(phases)) - 1)
+    x[:, marks] = tighter(x[:, marks], getattr(model.conditions, side).reshape(len(marks), -1).T)
+    p = np.append(np.full(len(model.parameters) - model.is_free.sum(), sign * np.inf), _place_bounds(model, sign))
+    if tube:
+        x = tighter(x, tube.centre.at(s).x + sign * tube.x_radius[:, None])
+        p = tighter(p, tube.centre.p + sign * tube.p_radius)
+    return Curves(s, x, u, p)
 
 
-def _program(model: Model, cells: int, near: bool) -> casadi.Function:
+def _place_bounds(model: Model, sign: int) -> list[float]:
+    """Time must not run backwards, so a free place stays between the fixed ones. Only a lone phase cannot be empty."""
+    times, fixed = model.place_times(model.p_size), np.flatnonzero(~model.is_free)
+    bounds = []
+    for index in np.flatnonzero(model.is_free):
+        size = model.p_size[model.parameters.index(model.place_names[index])]
+        beyond = times[fixed[sign * (fixed - index) > 0]]
+        if len(beyond):
+            bounds.append(beyond[0 if sign > 0 else -1] - sign * size / 100 * (len(model.phases) == 1))
+        else:
+            bounds.append((times[fixed[0]] if len(fixed) else 0) + sign * 100 * size)
+    return bounds
+
+
+def _program(model: Model, cells: tuple[int, ...], near: bool) -> tuple[casadi.Function, np.ndarray]:
+    """With the upper limits of its rows."""
     key = (model.form, cells, near)
     if key not in _programs:
         if len(_programs) >= _KEPT_PROGRAMS:
             del _programs[next(iter(_programs))]
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
         options["ipopt"] = _IPOPT | (_NEAR if near else _FAR)
-        _programs[key] = casadi.nlpsol("radau", "ipopt", _transcription(model, cells), options)
+        program, is_equation = transcription(model, cells)
+        _programs[key] = casadi.nlpsol("radau", "ipopt", program, options), np.where(is_equation, 0, np.inf)
     return _programs[key]
-
-
-def _transcription(model: Model, cells: int) -> dict[str, casadi.SX]:
-    """The mesh, the constants and the sizes are parameters, so one program serves every problem of a form."""
-    symbol, points = casadi.SX.sym, 3 * cells
-    groups = (model.states, model.controls, model.parameters)
-    x_size, u_size, p_size = (symbol("size", len(group)) for group in groups)
-    scaled = [symbol("z", len(group), columns) for group, columns in zip(groups, (points + 1, points, 1), strict=True)]
-    x, u, p = casadi.diag(x_size) @ scaled[0], casadi.diag(u_size) @ scaled[1], p_size * scaled[2]
-    mesh, c, cost_size = symbol("mesh", cells + 1), symbol("c", len(model.constants)), symbol("cost")
-
-    start, end = model.interval(p, c)
-    shares = mesh[1:] - mesh[:-1]
-    s = casadi.kron(mesh[:-1], np.ones(3)) + casadi.kron(shares, _NODES[1:])
-    steps = (end - start) * casadi.kron(shares, np.ones(3))
-    along = ((start + (end - start) * s).T, x[:, 1:], u, p, c)
-    rates, running = model.rates.map(points)(*along)
-    slopes = casadi.horzcat(*(scaled[0][:, 3 * cell : 3 * cell + 4] @ _SLOPES.T for cell in range(cells)))
-    rows = [slopes - casadi.diag(1 / x_size) @ rates @ casadi.diag(steps)]
-    if model.general_limits:
-        rows.append(model.limits.map(points)(*along, 0)[0][model.general_limits, :])
-    if _limits_at_start(model):
-        rows.append(model.limits(start, x[:, 0], 0, p, c, 0)[0][_limits_at_start(model), :])
-    if model.general_conditions:
-        rows.append(model.conditions(x[:, 0], x[:, -1], p, c, 0)[0][model.general_conditions, :])
-    cost = running @ (steps * np.tile(_WEIGHTS, cells)) + model.terminal(x[:, 0], x[:, -1], p, c)
-    return {
-        "x": casadi.veccat(*scaled),
-        "p": casadi.vertcat(mesh, c, x_size, u_size, p_size, cost_size),
-        "f": cost / cost_size,
-        "g": casadi.veccat(*rows),
-    }

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from . import radau
-from .model import Curves, Model
+from .curves import Curves
+from .model import Model
 from .problem import Problem
 
 _STARTS = 24
@@ -54,7 +55,7 @@ def reference(problem: Problem, folder: Path | None = None) -> Reference:
 def compute(problem: Problem) -> Reference:
     began = time.perf_counter()
     model, random = Model(problem), np.random.default_rng(0)
-    mesh, guess, coarse = np.linspace(0, 1, problem.cells + 1), model.guess(), []
+    mesh, guess, coarse = [np.linspace(0, 1, problem.cells + 1)] * len(model.phases), model.guess(), []
     for index in range(2 * _STARTS):
         # Even the first start is shaken: from a symmetric one IPOPT would stop on the saddle.
         start = shaken(model, guess, random.uniform(0.3, 1.5) if index else 0.02, random)
@@ -77,9 +78,10 @@ def compute(problem: Problem) -> Reference:
 def shaken(model: Model, curves: Curves, share: float, random: np.random.Generator) -> Curves:
     """The curves plus smooth waves of about `share` of each variable's size."""
     orders = np.arange(1, 7)[:, None]
-    waves = np.sin(np.pi / 2 * orders * curves.s) / np.maximum(orders, 2)
+    waves = np.sin(np.pi / 2 * orders * curves.progress) / np.maximum(orders, 2)
     x, u = (
         rows + share * sizes[:, None] * (random.normal(size=(len(rows), len(waves))) @ waves)
         for rows, sizes in ((curves.x, model.x_size), (curves.u, model.u_size))
     )
-    return Curves(curves.s, x, u, curves.p * np.exp(share * random.uniform(-1, 1, len(curves.p))))
+    p = curves.p * np.exp(share * random.uniform(-1, 1, len(curves.p)))
+    return Curves(curves.s, x, u, model.in_order(p))

@@ -17,7 +17,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from trial import families, summary
+from trial import catalogue, summary
 from trial.judge import Grade
 from trial.workers import Name, outcomes
 
@@ -28,10 +28,12 @@ def main() -> int:
     if options.jobs < 1 or not 0 < options.time_limit < math.inf:
         parser.error("--jobs and --time-limit must be positive numbers")
     if options.show:
-        print(families.problem(*options.show).toml(), end="")
+        print(catalogue.problem(*options.show).toml(), end="")
         return 0
 
-    names = options.only or [(family, seed) for family in options.family or families.FAMILIES for seed in options.seeds]
+    names = options.only or [
+        (family, seed) for family in options.family or catalogue.FAMILIES for seed in options.seeds
+    ]
     began, ended = time.perf_counter(), []
     with open(options.log, "w", encoding="utf-8") as log:
         for outcome in outcomes(names, options.jobs, options.time_limit):
@@ -47,8 +49,8 @@ def main() -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add, several = parser.add_argument, {"action": "extend", "nargs": "+"}
-    add("--family", choices=families.FAMILIES, metavar="NAME", help="any of %(choices)s", **several)
-    add("--seeds", type=_seeds, default=families.SEEDS, help=f"a count, or FIRST-LAST ({len(families.SEEDS)})")
+    add("--family", choices=catalogue.FAMILIES, metavar="NAME", help="any of %(choices)s", **several)
+    add("--seeds", type=_seeds, default=catalogue.SEEDS, help=f"a count, or FIRST-LAST ({len(catalogue.SEEDS)})")
     add("--only", type=_name, metavar="FAMILY:SEED", help="just these problems", **several)
     add("--show", type=_name, metavar="FAMILY:SEED", help="print the problem as a case file, and solve nothing")
     add("--jobs", type=int, default=1, metavar="N", help="processes (%(default)s)")
@@ -67,8 +69,8 @@ def _seeds(text: str) -> range:
 
 def _name(text: str) -> Name:
     family, _, seed = text.partition(":")
-    if family not in families.FAMILIES or not seed.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not FAMILY:SEED, with one of {', '.join(families.FAMILIES)}")
+    if family not in catalogue.FAMILIES or not seed.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not FAMILY:SEED, with one of {', '.join(catalogue.FAMILIES)}")
     return family, int(seed)
 
 
