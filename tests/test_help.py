@@ -25,6 +25,7 @@ RETURNED = [
     pmp.Contact,
     pmp.FrameSolution,
     pmp.Solution,
+    pmp.SolvedEvent,
     pmp.Sweep,
 ]
 RETURNED += [pmp.TrussSolution, bvp.Solution]
