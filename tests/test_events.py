@@ -399,3 +399,20 @@ def test_the_printed_conditions_at_an_event():
 def test_a_mistake_is_named(changes, message):
     with pytest.raises(pmp.ProblemError, match=message):
         pmp.solve(reference("waypoint", changes))
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        {"at": "k"},
+        {"jump": {"x": "k*x"}},
+        {"dynamics": {"x": "k*u"}},
+        {"constants": {"gain": "k"}},
+        {"integral": "k*u^2"},
+        {"constraints": {"cap": "u <= k"}},
+    ],
+)
+def test_a_constant_that_only_an_event_has_is_used(part):
+    constants, events = {"gain": 1, "k": 0.5, "spare": 1}, {"e": {"at": 1} | part}
+    case = control(2, {"x": "gain*u"}, "x(t0)=1", integral="u^2 + x^2", constants=constants, events=events)
+    assert list(case.warnings) == ["constants.spare is used nowhere"]

@@ -38,6 +38,9 @@ def unused_constants(case: File) -> list[str]:
     cost = case.objective[1].model_dump()
     tables = case.constants, case.definitions, case.dynamics, case.constraints, case.guess, cost
     texts = [*case.interval, *case.boundary, *(text for table in tables for text in table.values())]
+    for event in case.events.values():
+        parts = event.jump, event.dynamics, event.constants, event.constraints
+        texts += [event.at, event.integral or "", *(text for part in parts for text in part.values())]
     used = {word for text in texts for word in tokens.split(str(text))}
     return [name for name in case.constants if name not in used]
 
