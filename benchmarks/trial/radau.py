@@ -7,7 +7,7 @@ import numpy as np
 
 from .curves import Curves, Mesh, scaled_times
 from .model import Model
-from .transcription import NODES, transcription
+from .transcription import NODES, SHORTEST, transcription
 
 _IPOPT = {
     "print_level": 0,
@@ -141,7 +141,7 @@ def _place_bounds(model: Model, sign: int) -> list[float]:
         size = model.p_size[model.parameters.index(model.place_names[index])]
         beyond = times[fixed[sign * (fixed - index) > 0]]
         if len(beyond):
-            bounds.append(beyond[0 if sign > 0 else -1] - sign * size / 100 * (len(model.phases) == 1))
+            bounds.append(beyond[0 if sign > 0 else -1] - sign * size * (SHORTEST if len(model.phases) > 1 else 0.01))
         else:
             bounds.append((times[fixed[0]] if len(fixed) else 0) + sign * 100 * size)
     return bounds

@@ -18,7 +18,7 @@ from .problem import Problem
 _STARTS = 24
 _KEPT_MINIMA = 3
 # Raise this with any change that would alter a reference: those on disk are then computed anew.
-_REVISION = 1
+_REVISION = 2
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 # From a cubic's values at the four nodes to its slopes at the last three.
 _SLOPES = (np.vander(NODES[1:], 3, increasing=True) * [1, 2, 3]) @ np.linalg.inv(np.vander(NODES, 4, True))[1:]
+# An empty phase keeps this share of a place's size. IPOPT relaxes its bounds, and in a phase of negative length a cost
+# on the control's square would fall without end.
+SHORTEST = 1e-8
 
 # Rows of the program, with a column for each sample, and which of the rows are equations.
 _Block = tuple[casadi.SX, np.ndarray | bool]
@@ -44,7 +47,7 @@ def transcription(model: Model, cells: tuple[int, ...]) -> tuple[dict[str, casad
             blocks.append((scaled[:, 0] - phase.entry(start, marks[-1], p, c) / x_size, True))
         if model.is_free[index : index + 2].all():
             # Beside a fixed place, a bound keeps the order.
-            blocks.append((length / p_size[-1], False))
+            blocks.append((length / p_size[-1] - SHORTEST, False))
         sums += integrands @ (steps * np.tile(_WEIGHTS, count))
         marks.append(x[:, -1])
 
