@@ -54,7 +54,7 @@ def _call_field(
 def _stage(
     field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: Array, trial: Array, rates: Array
 ) -> None:
-    address, context, n, columns = field
+    address, context, n, columns, _ = field
     for i in range(len(z)):
         trial[i] = z[i]
     for j in range(row):
@@ -68,8 +68,11 @@ def _stage(
 
 
 @inner
-def _error(rates: Array, h: float, z: Array, new: Array, floor: Array, first: int, last: int) -> float:
-    """The step's relative error in entries first to last, in the maximum norm; infinite if any is not a number."""
+def _error(rates: Array, h: float, z: Array, new: Array, floor: Array, first: int, last: int, smooth: bool) -> float:
+    """The step's relative error in entries first to last, in the maximum norm; infinite if any is not a number.
+
+    The estimate of fifth order is extrapolated to the eighth only if f can be taken to be `smooth` over the step.
+    """
     fifth = third = total = 0.0
     for i in range(np.uint64(first), np.uint64(last)):  # unsigned, which spares the test for negative indices
         e5 = e3 = 0.0
@@ -80,7 +83,7 @@ def _error(rates: Array, h: float, z: Array, new: Array, floor: Array, first: in
         fifth, third, total = max(fifth, abs(e5) * size), max(third, abs(e3) * size), total + 0 * (e5 + new[i])
     if total != 0.0:
         return np.inf
-    return 0.0 if fifth == 0.0 else abs(h) * fifth / np.hypot(1.0, 0.1 * third / fifth)
+    return 0.0 if fifth == 0.0 else abs(h) * fifth / np.hypot(1.0, 0.1 * smooth * third / fifth)
 
 
 @inner
@@ -120,7 +123,7 @@ def _integrate(
     It leaves z' at the start in `work[1]`, and at the place reached in `work[4]`. `dense` is the dense output so far,
     which has no rows if none is wanted, and the number of rows in use. Returns the outcome, the place and those two.
     """
-    n, columns, (records, count) = field[2], field[3], dense
+    n, columns, origin, (records, count) = field[2], field[3], field[4], dense
     z, new, trial, rates, size = work[0], work[2], work[3], work[4:], work.shape[1]
     stop, piece = _next_piece(breaks, t, end)
     _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
@@ -138,9 +141,10 @@ def _integrate(
             return FAILED, t, records, count
         for row in range(1, STAGES + 1):
             _stage(field, row, t, step, piece, z, p, new, rates)
+        # Where a segment begins f may have a kink, as quadratic drag has at rest.
         error = max(
-            _error(rates, step, z, new, floor, 0, n) / tolerance,
-            _error(rates, step, z, new, floor, n, size) / (SENSITIVITY_SHARE * np.sqrt(tolerance)),
+            _error(rates, step, z, new, floor, 0, n, t != origin) / tolerance,
+            _error(rates, step, z, new, floor, n, size, True) / (SENSITIVITY_SHARE * np.sqrt(tolerance)),
         )
         factor = min(6.0, max(0.2, 0.85 * error**-0.125))
         if error > 1.0:
@@ -205,7 +209,7 @@ def march(
     with its sensitivities.
     """
     n = values.shape[1]
-    field, size = (address, context, n, columns), n * (1 + columns)
+    field, size = (address, context, n, columns, a), n * (1 + columns)
     work, floor = np.empty((20, size)), np.empty(size)
     for i in range(n):
         floor[i] = scale[i]
