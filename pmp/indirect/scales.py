@@ -126,7 +126,13 @@ def _sizes(system: System, nodes: Array, y: Array, v: Array, rates: Array, earli
         size = np.where(size > NOISE * before, size, before)
     else:
         size = _inferred(system, size, drift, coupling, _sizes_by_cost(system, time, y, v))
-    size[: columns.n] = np.maximum(size[: columns.n], DRIVEN_SHARE * coupling @ size)
+        size[columns.n :] = np.maximum(size[columns.n :], _sizes_by_equations(system, v, size))
+    driven = coupling @ size
+    if not earlier:
+        # A steep rate, such as drag in an exponential atmosphere, has slopes far beyond its values. Unless it nearly
+        # cancels, its values are the better measure of a guess, which may stray to where both are large.
+        driven = np.where(drift > DRIVEN_SHARE * driven, np.minimum(drift, driven), driven)
+    size[: columns.n] = np.maximum(size[: columns.n], DRIVEN_SHARE * driven)
     for event in system.events:
         size[list(event.remembered.values())] = size[list(event.remembered)]
     return size
@@ -155,6 +161,23 @@ def _sizes_by_cost(system: System, time: float, y: Array, v: Array) -> Array:
     curvature = time * curvature + np.r_[terminal[:n] + terminal[n:], np.zeros(system.columns.m)]
     cost = time * np.abs(_finite(system.hamiltonian.value(unadjoined))).max() or time
     return np.sqrt(np.divide(2 * cost, curvature, out=np.ones(len(primal)), where=curvature > 0))
+
+
+def _sizes_by_equations(system: System, v: Array, size: Array) -> Array:
+    """For each control, the change by which its curvature matches an equation's other terms; or else 0.
+
+    So all components of a unit vector have the size 1, whichever way a guess points.
+    """
+    constraints, u, found = system.constraints, np.r_[system.columns.u], np.zeros(system.columns.m)
+    for index in np.flatnonzero(constraints.is_equation).tolist():
+        own = v[constraints.apply_at(v)[:, index]]
+        curvature = np.abs(_finite(np.diagonal(constraints[index].hessians(own, u, u), 0, 1, 2))).max(axis=0)
+        terms = np.abs(_finite(constraints[index].gradient(own))[:, u]).max(axis=0) @ size[system.columns.n :]
+        # A control that enters all but linearly would get a huge size.
+        largest = size[system.columns.n :][curvature > 0].max(initial=0)
+        sizes = np.sqrt(np.divide(terms, curvature, out=np.zeros(len(u)), where=curvature > 0))
+        found = np.maximum(found, np.minimum(sizes, largest))
+    return found
 
 
 def _inferred(system: System, size: Array, drift: Array, coupling: Array, last_resort: Array) -> Array:
