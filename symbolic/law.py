@@ -7,9 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .active_set import ActiveSet
+from .columns import Columns
 from .compiler import TermList
 from .system import System
-from .term import Array
+from .term import Array, Term
+
+# Newton steps that slide a control onto a constraint, as in the kernel's search.
+SLIDES = 12
 
 _FIELD = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 6)
 
@@ -86,9 +90,44 @@ class ControlSearch:
         self._terms = TermList(system.compiler, [system.hamiltonian.terms[phase], *(constraints[i] for i in mixed)])
         self._terms.records["slack"][1:] = slack[mixed]
         self._terms.records["two_sided"][1:] = constraints.is_equation[mixed]
+        self._system, self._mixed, self._slack = system, mixed, slack
+
+    def narrowed(self, candidates: Array) -> Array:
+        """Candidates, shape (k, m), moved onto an equation that has only controls, if that is the one constraint.
+
+        The search would slide each along every axis, and to the same places at every point. Here that is done once.
+        """
+        constraints, columns = self._system.constraints, self._system.columns
+        others = [i for i in self._mixed if not constraints.is_bound[i]]
+        if len(others) != 1 or not constraints.is_equation[others[0]]:
+            return candidates
+        term, slack = constraints[others[0]], self._slack[others[0]]
+        if not term.depends_only_on(columns.u):
+            return candidates
+        met = _on_equation(term, columns, slack, candidates)
+        return met if len(met) else candidates
 
     def __call__(self, v: Array, candidates: Array, ceiling: Array) -> tuple[Array, Array]:
         """The least H at each point, or `ceiling` if none is below that, shape (k,); and its control, (k, m)."""
         least = np.array(ceiling, float)
         arrays = np.ascontiguousarray(v), np.ascontiguousarray(candidates)
         return least, self._kernel.lowest(self._terms.address, *arrays, least)
+
+
+def _on_equation(term: Term, columns: Columns, slack: float, candidates: Array) -> Array:
+    """The distinct controls that meet an equation, of those that Newton's method finds along each axis."""
+    v, axes = np.zeros((candidates.size, columns.size)), columns.u.start + np.arange(candidates.size) % columns.m
+    v[:, columns.u], found = np.repeat(candidates, columns.m, axis=0), []
+    before, turns = np.zeros(len(v)), np.zeros(len(v), int)
+    for _ in range(SLIDES + 1):
+        excess = term.value(v)
+        found.append(v[np.abs(excess) <= slack][:, columns.u])
+        slope = term.gradient(v)[np.arange(len(v)), axes]
+        # An iteration that keeps passing an extremum has no root near it.
+        turns += slope * before < 0
+        going = (np.abs(excess) > slack) & (np.abs(slope) > 0) & (turns < 2)
+        v, axes, before, turns = v[going], axes[going], slope[going], turns[going]
+        v[np.arange(len(v)), axes] -= excess[going] / before
+    met = np.vstack(found)
+    sizes = np.abs(met).max(axis=0, initial=0)
+    return met[np.unique((met / np.where(sizes > 0, sizes, 1)).round(9), axis=0, return_index=True)[1]]

@@ -125,6 +125,10 @@ class Term:
         lengths = np.diff(self._start)
         return int(2 * (lengths[self.jet.pairs].prod(axis=1).sum() + lengths.sum()))
 
+    def depends_only_on(self, entries: slice) -> bool:
+        """Whether it has no other entries of a point."""
+        return bool(((entries.start <= self._column) & (self._column < entries.stop)).all())
+
     def value(self, points: Array) -> Array:
         return self._run(points, VALUE)[0][:, 0]
 
