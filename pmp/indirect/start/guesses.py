@@ -1,6 +1,7 @@
 """Trajectories for the direct method to start from, with or without a guess from the user."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -136,8 +137,7 @@ def _function(model: Model, guess: Any, start: float, duration: float) -> Callab
     if not isinstance(guess, sympy.Basic):
         return lambda places: np.array([guess(s) for s in places], float)
     expression = sympy.S(as_piecewise(model.calculus.expanded(guess)).xreplace(model.constants))
-    symbols = list(expression.free_symbols)
-    function = sympy.lambdify(symbols, expression, "math", dummify=True)
+    symbols, function = _compiled(expression)
 
     def at(s: float) -> float:
         try:
@@ -146,6 +146,12 @@ def _function(model: Model, guess: Any, start: float, duration: float) -> Callab
             return np.nan
 
     return lambda places: np.array([at(s) for s in places.tolist()])
+
+
+@lru_cache(maxsize=256)
+def _compiled(expression: sympy.Expr) -> tuple[list[sympy.Symbol], Callable[..., Any]]:
+    symbols = list(expression.free_symbols)
+    return symbols, sympy.lambdify(symbols, expression, "math", dummify=True)
 
 
 def _inside_bounds(lower: float, upper: float, shift: float) -> float:

@@ -4,6 +4,8 @@ An interior-point method gives a multiplier to every constraint that it comes cl
 a bound on the control keeps x at zero anyway. Only solving without it shows whether it is idle.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from symbolic.system import System
@@ -17,6 +19,8 @@ NEAR = 1e-3
 NEEDED, CLEARLY = 1e-3, 1e4
 # A bound whose multiplier is small is met only to about this.
 MET = 1e-4
+# Scaled multipliers that add up to less than this move the solution by less than the error of its mesh.
+NEGLIGIBLE = 1e-5
 
 
 def possibly_idle(system: System, direct: Direct) -> Flags:
@@ -42,3 +46,13 @@ def possibly_idle(system: System, direct: Direct) -> Flags:
             beside_a_bound = len(cells) > 1 and (cells.mean(axis=0) > 0.5).any()
             idle[nodes, index] = beside_a_bound or not needed
     return idle[mesh_points.left] & mesh_points.allowed
+
+
+def without_slack_multipliers(system: System, direct: Direct, flagged: Flags) -> Direct | None:
+    """The solution without the flagged multipliers, if they are only the barrier's and too small to need a solve."""
+    scales = direct.scales
+    margins = (system.constraints.margins(direct.points) / scales.constraint)[flagged]
+    weights = (direct.multipliers * scales.constraint / scales.cost)[flagged]
+    if not (weights.sum() < NEGLIGIBLE and (margins > NEGLIGIBLE).all()):
+        return None
+    return replace(direct, multipliers=np.where(flagged, 0.0, direct.multipliers))

@@ -15,7 +15,7 @@ from ..redundancy import fixed_at_ends
 from ..runs import Flags
 from ..scales import Scales, measure
 from . import diagnosis, ipopt
-from .idle import possibly_idle
+from .idle import possibly_idle, without_slack_multipliers
 from .mesh import MAX_CELLS, Path, halved
 from .mesh_points import MeshPoints
 from .moving_edges import Remeshing
@@ -107,6 +107,8 @@ class OneMesh:
         """The same solution, without the multipliers of state constraints that it does not need."""
         system, scales, mesh_points = self.system, direct.scales, direct.mesh_points
         released = possibly_idle(system, direct) & imposed
+        if (without := without_slack_multipliers(system, direct, released)) is not None:
+            return without
         while released.any():
             programme = Transcription(system, scales, direct.path, mesh_points, imposed & ~released, objective)
             try:
