@@ -104,6 +104,13 @@ def small(options: argparse.Namespace) -> None:
             print(f"  {compare('YAPSS', own):.2f} times as fast on the {len(own)} where YAPSS {label} 1e-8")
 
 
+def launch(options: argparse.Namespace) -> None:
+    if options.yapss:
+        import against_yapss_launch
+
+        against_yapss_launch.compare(options.yapss)
+
+
 def bvp(_: argparse.Namespace) -> None:
     import against_solve_bvp
 
@@ -143,7 +150,7 @@ def frame(options: argparse.Namespace) -> None:
             compare("OpenSees", [(f"steps of {step} m, {apart:.0e} apart", ours, theirs["seconds"])])
 
 
-PARTS = {part.__name__: part for part in (arch, start, meshes, scale, small, bvp, truss, frame)}
+PARTS = {part.__name__: part for part in (arch, start, meshes, scale, small, launch, bvp, truss, frame)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
