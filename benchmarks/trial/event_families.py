@@ -187,8 +187,8 @@ def zones(draw: Draw) -> Problem:
 @family
 def bounces(draw: Draw) -> Problem:
     """
-    A bounce above a floor, two with a restitution that falls with the speed, a catch that stops the ball, or a jump that
-    folds the states. The control is unbounded.
+    A bounce above a floor, two with a restitution that falls with the speed, a catch that stops the ball, or a jump
+    that folds the states. The control is unbounded.
     """
     form, g, e = draw.form(4), draw(1.5, 3), draw(0.55, 0.9)
     fall = math.sqrt(2 / g)
@@ -222,7 +222,10 @@ def bounces(draw: Draw) -> Problem:
 
 @family
 def dosing(draw: Draw) -> Problem:
-    """Doses of unknown size beside a drip: at fixed or free times, under a cap, or against a tumour. None is feasible."""
+    """
+    Doses of unknown size beside a drip: at fixed or free times, under a cap, or against a tumour. To give nothing is
+    feasible.
+    """
     form, names = draw.form(4), ("first", "second")
     constants = {"T": draw(8, 12), "k": draw(0.2, 0.6), "drip": draw(0.05, 0.25), "price": draw.log(0.02, 0.3)}
     free, constraints = form in (1, 3), {"pump": "0 <= u <= drip"}
@@ -295,8 +298,8 @@ def supports(draw: Draw) -> Problem:
 @family
 def stages(draw: Draw) -> Problem:
     """
-    Goddard's rocket, staged when a tank is dry, at a fixed time, or with a delay before the second ignition. Or a steered
-    ascent with a coast of free length between two burns, either of which can make up the speed across.
+    Goddard's rocket, staged when a tank is dry, at a fixed time, or with a delay before the second ignition. Or a
+    steered ascent with a coast of free length between two burns, either of which can make up the speed across.
     """
     form = draw.form(4)
     if form == 3:
@@ -431,8 +434,8 @@ def linked(draw: Draw) -> Problem:
 @family
 def budgets(draw: Draw) -> Problem:
     """
-    Integrals and equations along the way: a chain that may reach the floor, the longest run on a store of energy, a unit
-    vector steered over a shore, and two plants that meet a demand until an event releases them.
+    Integrals and equations along the way: a chain that may reach the floor, the longest run on a store of energy, a
+    unit vector steered over a shore, and two plants that meet a demand until an event releases them.
     """
     form = draw.form(4)
     if form == 0:
@@ -440,14 +443,15 @@ def budgets(draw: Draw) -> Problem:
             1,
             "u",
             "y(t0) = 1, y(tf) = right, integral(sqrt(1 + u^2)) = length",
-            # A chain that hung straight down to the floor and lay along it would be 1.8 long or more.
-            constants={"right": draw(1, 1.3), "length": draw(1.3, 1.75), "ground": draw(0.5, 0.6)},
+            # A chain that hung straight down to the floor and lay along it would be 1.8 long or more. Near
+            # that length it is so steep that a collocation's mesh lets it drop within one cell, at less than its cost.
+            constants={"right": draw(1, 1.3), "length": draw(1.3, 1.55), "ground": draw(0.5, 0.6)},
             dynamics={"y": "u"},
             minimize={"integral": "y*sqrt(1 + u^2)"},
             constraints={"floor": "y >= ground"},
             guess={"y": "1 + (right - 1)*s - 1.5*s*(1 - s)", "u": "right - 2.5 + 3*s"},
         )
-        return Problem(tables, one_minimum=True)
+        return Problem(tables, one_minimum=True, cells=64)
     if form == 1:
         tables = case(
             "T",

@@ -30,7 +30,7 @@ class Recheck:
 
 @dataclass(frozen=True)
 class _Run:
-    """A phase as integrated. `first` and `last` are the states at its ends, and `drifts` are in units of their sizes."""
+    """A phase as integrated. `first` and `last` are the states at its ends, and `drifts` are shares of their sizes."""
 
     curves: Curves
     first: np.ndarray
