@@ -146,3 +146,13 @@ def test_maximize_takes_no_expression():
     t, x, u = sympy.symbols("t x u")
     with pytest.raises(pmp.ProblemError, match="maximize: give True or False"):
         pmp.Problem(interval=(t, 0, 1), dynamics={x: u}, controls=[u], maximize=x)
+
+
+def test_an_idle_limit_on_the_energy_leaves_the_control_bang_bang():
+    """One second to reach the speed limit, three at it, and one to stop."""
+    case = control(
+        5, {"x": "v", "v": "u"}, "x(t0)=0; v(t0)=0; v(tf)=0; integral(u^2) <= 3", terminal="-x(tf)",
+        constraints={"drive": "-1 <= u <= 1", "speed": "v <= 1"},
+    )  # fmt: skip
+    solution = pmp.solve(case)
+    assert [solution.objective, *(arc.end for arc in solution.arcs)] == pytest.approx([-4, 1, 4, 5])

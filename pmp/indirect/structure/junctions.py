@@ -19,6 +19,8 @@ from .at_events import without_repeated_contacts
 
 # An arc that was too short to be seen starts with this share of the interval, but at most that of a neighbour.
 SHORT_ARC, OF_NEIGHBOUR = 1e-3, 0.3
+# A scaled adjoint below this comes from IPOPT's barrier alone.
+NO_ADJOINT = 1e-7
 
 
 def with_free_arcs(
@@ -109,10 +111,19 @@ def control_must_jump(system: System, scales: Scales, before: ActiveSet, after: 
     if not (gone and new):
         return False
     if constraints.pure(gone + new):
-        return any(model.controls[i] not in model.auxiliary for i in system.hamiltonian.linear_controls(point))
+        return any(model.controls[i] not in model.auxiliary for i in _flat_controls(system, scales, point))
 
     def normal(index: int) -> Array:
         return constraints[index].gradient(point)[0, system.columns.u] * scales.control / scales.constraint[index]
 
     shares = np.linalg.lstsq(np.array([normal(index) for index in before.constraints]).T, normal(new[0]))[0]
     return bool(shares[before.constraints.index(gone[0])] <= 0)
+
+
+def _flat_controls(system: System, scales: Scales, point: Array) -> list[int]:
+    """Those in which H is linear, if only because an adjoint is zero, as is that of an idle limit on ∫ u²."""
+    columns, u = system.columns, np.r_[system.columns.u]
+    adjoints = point[0, columns.adjoint]
+    is_real = np.abs(adjoints) > NO_ADJOINT * scales.cost / scales.state
+    curvature = np.diagonal(system.hamiltonian.hessians(columns.with_adjoints(point, adjoints * is_real), u, u)[0])
+    return np.flatnonzero(curvature == 0).tolist()
