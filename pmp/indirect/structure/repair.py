@@ -62,6 +62,9 @@ def repaired(extremal: Extremal) -> Estimate:
 
     singular_ends = {edge for arc in arcs if arc.active.singular for edge in (arc.start, arc.end)}
     still_active = extremal.arcs.active_ends & (extremal.end_multipliers >= 0)
+    # Two places may meet with no multiplier, and rounding would then put them in either order.
+    for i in system.model.lengths.values():
+        still_active[i] |= extremal.end_margins[i] < VIOLATED and extremal.scaled_end_multipliers[i] > -VIOLATED
     return Estimate(
         scales=extremal.scales,
         grid=np.unique(np.clip(np.concatenate([[start, end], *(sample.t for sample in samples)]), start, end)),
