@@ -152,7 +152,8 @@ def test_a_limit_that_drops_has_a_boundary_arc_from_the_event_on():
 @pytest.mark.parametrize("jump", [0.5, 0.02])
 def test_a_singular_arc_gives_way_on_both_sides_of_a_jump(jump):
     case = control(
-        5, LINE, "x(t0)=1; x(tf)=1", integral="x^2", constraints=UNIT, events={"e": {"at": 2.5, "jump": {"x": f"x + {jump}"}}}
+        5, LINE, "x(t0)=1; x(tf)=1", integral="x^2", constraints=UNIT,
+        events={"e": {"at": 2.5, "jump": {"x": f"x + {jump}"}}},
     )  # fmt: skip
     solution = pmp.solve(case)
     assert solution.objective == pytest.approx(2 / 3 + 2 * (jump / 2) ** 3 / 3, rel=1e-9)
@@ -244,8 +245,9 @@ def test_a_coast_has_no_control_to_choose():
 
 def test_a_control_without_effect_still_meets_its_constraints():
     case = control(
-        3, {"x": "k*c", "y": "k*d"}, "x(t0)=0; y(t0)=0", controls="c d", terminal="-x(tf) - 2*y(tf)", constants={"k": 1},
-        constraints={"unit": "c^2 + d^2 = 1"}, events={"a": {"at": 1, "constants": {"k": 0}}, "b": {"at": 2, "constants": {"k": 2}}},
+        3, {"x": "k*c", "y": "k*d"}, "x(t0)=0; y(t0)=0", controls="c d", terminal="-x(tf) - 2*y(tf)",
+        constants={"k": 1}, constraints={"unit": "c^2 + d^2 = 1"},
+        events={"a": {"at": 1, "constants": {"k": 0}}, "b": {"at": 2, "constants": {"k": 2}}},
     )  # fmt: skip
     solution = pmp.solve(case)
     assert solution.objective == pytest.approx(-3 * sqrt(5))
@@ -306,7 +308,8 @@ def test_a_free_start_on_a_moving_wall_mirrors_a_free_end_on_it():
         "free", LINE, "x(t0)=0", integral="u^2/2", terminal="tf^2/2 - 3*x(tf)", constraints={"wall": "x <= 1 + t/5"}
     )
     back = control(
-        0, LINE, "x(tf)=0", integral="u^2/2", terminal="t0^2/2 - 3*x(t0)", constraints={"wall": "x <= 1 - t/5"}, start="free"
+        0, LINE, "x(tf)=0", integral="u^2/2", terminal="t0^2/2 - 3*x(t0)", constraints={"wall": "x <= 1 - t/5"},
+        start="free",
     )  # fmt: skip
     ahead, back = pmp.solve(ahead), pmp.solve(back)
     assert (back.objective, back.interval[0]) == pytest.approx((ahead.objective, -ahead.interval[1]), rel=1e-9)
@@ -324,8 +327,9 @@ def test_a_structure_may_be_imposed_with_junctions_on_events():
 def gated():
     t, x, u, k, gate = sympy.symbols("t x u k gate")
     return pmp.Problem(
-        interval=(t, 0, 2), dynamics={x: k * u}, controls=[u], integral=u**2, start={x: 0}, end={x: 0}, constants={k: 1},
-        events={gate: pmp.Event(at=1, constants={k: 2}, jump={x: x / 2})}, boundary=[sympy.Eq(pmp.before(x, gate), 2)],
+        interval=(t, 0, 2), dynamics={x: k * u}, controls=[u], integral=u**2, start={x: 0}, end={x: 0},
+        constants={k: 1}, events={gate: pmp.Event(at=1, constants={k: 2}, jump={x: x / 2})},
+        boundary=[sympy.Eq(pmp.before(x, gate), 2)],
     )  # fmt: skip
 
 
@@ -416,3 +420,22 @@ def test_a_constant_that_only_an_event_has_is_used(part):
     constants, events = {"gain": 1, "k": 0.5, "spare": 1}, {"e": {"at": 1} | part}
     case = control(2, {"x": "gain*u"}, "x(t0)=1", integral="u^2 + x^2", constants=constants, events=events)
     assert list(case.warnings) == ["constants.spare is used nowhere"]
+
+
+def test_a_gate_on_a_ceiling_of_order_2_is_told_to_fix_the_rate():
+    """With the rate fixed, each side is a cubic. That of length T costs 2/T − 6 a/T² + 6 a²/T³."""
+    *parts, boundary, tables = PLAIN["contact point"]
+    tables = tables | {"events": {"e": {"at": 0.45}}}
+    with pytest.raises(pmp.NotSolved, match=r"abnormal.*the rate of wall is zero at e"):
+        pmp.solve(control(*parts, f"{boundary}; x(e)=a", **tables))
+    cost = sum(2 / span - 1.2 / span**2 + 0.24 / span**3 for span in (0.45, 0.55))
+    assert pmp.solve(control(*parts, f"{boundary}; x(e)=a; v(e)=0", **tables)).objective == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("end", [1, 1.7, 2.244, 3])
+def test_two_events_may_reach_the_end_with_no_multiplier(end):
+    """The later modes only push x away from zero. At the end λ = 0, so H is the same in all three."""
+    events = {"a": FREE | {"dynamics": {"x": "u + x"}}, "b": FREE | {"dynamics": {"x": "u + 2*x"}}}
+    solution = pmp.solve(control(end, LINE, "x(t0)=1", integral="u^2 + x^2", events=events))
+    assert [solution.objective, *solution.unknowns.values()] == pytest.approx([tanh(end), end, end])
+    assert len(solution.warnings) == 2

@@ -1,16 +1,20 @@
 """Why a direct solve went wrong, in the problem's own names."""
 
+from contextlib import suppress
+
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
+from symbolic.derivation import NotHandled
 from symbolic.errors import several
 from symbolic.model import Model
 from symbolic.system import System
 from symbolic.term import Array
 
 from ..minimum import better_controls
+from ..redundancy import fixed_at_ends, fixed_gradients
 from .mesh import Path
 from .transcription import Direct
 
@@ -24,6 +28,8 @@ WORTH_NAMING = 1 / 20
 NOTICEABLE = 1e-3
 # A switch makes a swing or two; so many, and in a tenth of the cells, make chattering.
 LEAST_SWINGS = 8
+# A scaled margin that the end conditions set to zero is left with IPOPT's tolerance.
+ON_BOUNDARY = 1e-7
 
 
 def undefined(system: System, path: Path) -> str | None:
@@ -178,7 +184,29 @@ def no_regular_optimum(system: System, direct: Direct) -> str | None:
     """What in the direct solution shows that there is no isolated optimal control with finitely many arcs."""
     # A mesh leaps between two allowed regions, which looks like an impulse or like chattering.
     irregular = _impulse(system, direct) or _chattering(system, direct)
-    return (irregular and (not_convex(system) or irregular)) or _controls_without_effect(system, direct)
+    if irregular:
+        return not_convex(system) or irregular
+    return _controls_without_effect(system, direct) or _held_on_boundary(system, direct)
+
+
+def _held_on_boundary(system: System, direct: Direct) -> str | None:
+    """A condition at an event that puts the state on a constraint of second order fixes its rate too, unawares."""
+    constraints, scales, ends = system.constraints, direct.scales, direct.points[direct.mesh_points.phase_ends]
+    margins = constraints.margins(ends.reshape(-1, system.columns.size)).reshape(len(ends), 2, -1)
+    held = fixed_at_ends(system, scales, ends) & (margins.min(axis=0) < ON_BOUNDARY * scales.constraint)
+    for index in np.flatnonzero(held[1]).tolist():
+        phase = int(constraints.phase[index])
+        if not held[0, list(constraints.in_phase([index], phase + 1))].any():
+            continue
+        with suppress(NotHandled):
+            for rate in constraints.time_derivatives(index)[1:-1]:
+                if not len(fixed_gradients(system, scales, ends, phase, 1, rate.gradient(ends[phase])[1:])):
+                    name, event = constraints.names[index], system.model.edges[phase + 1]
+                    return (
+                        f"the extremal is abnormal: the conditions at {event} put the state on {name}, which it can "
+                        f"only touch; add the condition that the rate of {name} is zero at {event}"
+                    )
+    return None
 
 
 def _impulse(system: System, direct: Direct) -> str | None:
