@@ -206,24 +206,30 @@ class Case:
 
 
 class Arch(Case):
-    """A parabolic arch of I-section, whose flange width and web thickness are to vary so that its mass is least.
+    """A plane arch, whose sizes are to vary along the span so that its mass is least.
 
     The tables of its case file are the keyword arguments. A quantity is a number in the case's `units`, or text such
-    as "90 mm". `solve` gives a `Solution`.
+    as "90 mm". One that is given as a range, with `min` and `max`, is chosen. `solve` gives a `Solution`.
 
     Parameters
     ----------
     axis : dict
-        `span` and `rise`; optionally `supports`, a pair of "pinned" (the default) or "fixed".
+        `span` and `rise`. Optionally `shape`, "parabola" or "circle"; `supports`, a pair of "pinned", "fixed" and
+        "roller"; a `tie` with its `area`; and `hinges`, in fractions of the span.
     material : dict
-        `young_modulus`, `density` and `design_strength`.
+        `young_modulus`, `density` and `design_strength`; optionally `thermal_expansion`.
     section : dict
-        `web_height` and `flange_thickness`; `flange_width` and `web_thickness`, each with `min` and `max`.
+        For the `shape` "I" or "box": `web_height`, `web_thickness`, `flange_width` and `flange_thickness`. For a
+        "tube": `diameter` and `wall_thickness`.
     limits : dict
-        `deflection`.
+        `deflection`, a length or text such as "L/250". Optionally the least `buckling` factor; the greatest
+        `slenderness` of the `web`, `flange` or `wall`; and the `ultimate` and the `serviceability` combinations.
+    fabrication : dict, optional
+        `joints`, in fractions of the span, between which the sizes are constant.
     loads : dict
-        By name: a `type`, of "self-weight", "gravity", "projected" and "pressure", or `mirror_of` another load. The
-        last three types take `at`, in fractions of the span, and the `intensity` there.
+        By name: a `type`, or `mirror_of` another load. "gravity", "projected" and "pressure" take `at`, in fractions
+        of the span, and the `intensity` there. "point" takes `at`, `force` and `sideways`; "temperature", its
+        `change`; and "self-weight", nothing.
     combinations : dict
         By name: each load's factor.
     structure : dict, optional

@@ -17,7 +17,7 @@ from .writing import MARK, check_folder, check_ours, is_marked, remove_abandoned
 
 REPORT, PAPER, FIGURES = "report.html", "report.tex", "figures"
 _OUR_NAMES = (
-    r"(arch|solution|second-order|envelopes|controls|constraints|jumps|multipliers|hamiltonian|truss|convergence"
+    r"(arch|forces|buckling|solution|second-order|envelopes|controls|constraints|jumps|multipliers|hamiltonian|truss|convergence"
     r"|objective|(state|structure|path|shape|envelope|positions)-\d+)\.(png|svg|pdf)"
 )
 

@@ -15,7 +15,13 @@ _FIELDS = {"u": LENGTH, "w": LENGTH, "alpha": NONE, "M": MOMENT, "Q": FORCE, "N"
 # By kind, the first pattern that a dotted key matches gives its dimension.
 _MATERIAL = {r"material\.density": (-3, 0, 1), r"material\.(young_modulus|design_strength)": STRESS}
 _KEYS: dict[str, dict[str, Dimension]] = {
-    "arch": _MATERIAL | {r"loads\..*\.intensity(\.\d+)?": (-1, 1, 0), r"(axis|section|limits)\..*": LENGTH},
+    "arch": _MATERIAL
+    | {
+        r"loads\..*\.intensity(\.\d+)?": (-1, 1, 0),
+        r"loads\..*\.(force|sideways)(\.\d+)?": FORCE,
+        r"axis\.tie\..*": AREA,
+        r"axis\.(span|rise).*|section\..*|limits\.deflection": LENGTH,
+    },
     "truss": _MATERIAL
     | {
         r"limits\.(tension|compression).*|.*\.fy": STRESS,
@@ -111,7 +117,9 @@ def of_state(name: str) -> Dimension:
 
 
 def of_constraint(name: str) -> Dimension:
-    return STRESS if name.startswith(("stress", "web_edge", "shear")) else LENGTH
+    if name.startswith(("buckling", "tie_area")):
+        return NONE if name.startswith("buckling") else AREA
+    return STRESS if name.startswith(("stress", "web_edge", "shear", "tie")) else LENGTH
 
 
 def of_key(kind: str, key: str) -> Dimension:

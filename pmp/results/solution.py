@@ -394,7 +394,7 @@ class Solution(Result):
         return figures("saddle").second_order(self, axes)
 
     def plot_arch(self, axes: "Panels | None" = None) -> "list[Axes]":
-        """Draw an arch with its flange width, and its loads.
+        """Draw an arch with the size that varies most, and its loads.
 
         Parameters
         ----------
@@ -414,7 +414,7 @@ class Solution(Result):
         return figures("arch").shape(self, axes)
 
     def plot_envelopes(self, axes: "Panels | None" = None) -> "list[Axes]":
-        """Draw an arch's stress and deflection over all combinations, against their limits.
+        """Draw an arch's stress and deflection over their combinations, against their limits.
 
         Parameters
         ----------
@@ -432,6 +432,45 @@ class Solution(Result):
         >>> stress, deflection = pmp.solve("cracow-arch").plot_envelopes()
         """
         return figures("arch").envelopes(self, axes)
+
+    def plot_forces(self, axes: "Panels | None" = None) -> "list[Axes]":
+        """Draw an arch's N, Q and M in each ultimate combination, with their envelopes.
+
+        Parameters
+        ----------
+        axes : three Axes, optional
+            The matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        list of Axes
+            The three panels.
+
+        Examples
+        --------
+        >>> import pmp
+        >>> normal, shear, moment = pmp.solve("cracow-arch").plot_forces()
+        """
+        return figures("arch").forces(self, axes)
+
+    def plot_buckling(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw the modes in which an arch just meets its limit on buckling.
+
+        Parameters
+        ----------
+        axes : Axes, optional
+            The matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import pmp
+        >>> axes = pmp.solve("hall").plot_buckling()
+        """
+        return figures("arch").buckling(self, axes)
 
     def _plot_overview(self) -> "Axes | list[Axes]":
         return figures("curves").overview(self, None)

@@ -11,6 +11,7 @@ from ...results.records import Arc
 from ...results.solution import Solution
 from ..units import LENGTH, MASS, Dimension, Units, of_constraint, of_key, per
 from ..writing import as_csv
+from . import arch
 from .parts import Drawing, Table
 
 SOLVED = "Solved and certified"
@@ -34,11 +35,8 @@ def headline(solution: Solution) -> list[str]:
         else units.cost
     )
     cost = units.quantity(f"{label} {solution.objective:#.9g}", MASS) + caveat * (solution.status != "solved")
-    return [
-        cost,
-        *(f"{name} = {value:.9g}" for name, value in solution.unknowns.items() if name not in solution.events),
-        *_second_order(solution),
-    ]
+    unknowns = (f"{name} = {value:.9g}" for name, value in solution.unknowns.items() if name not in solution.events)
+    return [cost, *(arch.headline(solution) if solution.kind == "arch" else unknowns), *_second_order(solution)]
 
 
 def _second_order(solution: Solution) -> list[str]:
@@ -52,6 +50,7 @@ def _second_order(solution: Solution) -> list[str]:
 
 def tables(solution: Solution, whole: bool) -> Iterator[Table]:
     units = Units.of(solution)
+    yield from arch.tables(solution, whole)
     if solution.arcs:
         names = solution._curves.names
         header = [
@@ -65,18 +64,19 @@ def tables(solution: Solution, whole: bool) -> Iterator[Table]:
             [f"{arc.start:.7g}", f"{arc.end:.7g}", *own, governor(arc, len(own))]
             for arc, own in zip(solution.arcs, courses, strict=True)
         ]
-        yield Table("Arcs", header, rows)
+        if names.controls:
+            yield Table("Arcs", header, rows)
         if solution.contacts:
             rows = [
                 [
-                    f"{c.at:.7g}",
+                    f"{c.at:.7g}" if solution.kind != "arch" or arch.has_a_place(c.constraint) else "",
                     c.constraint,
                     units.quantity(f"{c.multiplier:.7g}", per(MASS, of_constraint(c.constraint))),
                 ]
                 for c in solution.contacts
             ]
             yield Table("Contact points", [units.label(names.time, LENGTH), "constraint", "multiplier"], rows)
-    if solution.events:
+    if solution.events and (whole or solution.kind != "arch"):
         yield _events(solution, units)
     if given := _with_integrals(solution):
         yield Table("Integrals", ["condition", "multiplier"], given)
@@ -94,7 +94,7 @@ def tables(solution: Solution, whole: bool) -> Iterator[Table]:
             rows.append(["resolution", f"{gap:.1e}", "", "the largest gap between the places checked"])
         yield Table("Certificate", ["check", "value", "limit", ""], rows)
     if solution.check:
-        yield _arch_check(solution.check, units)
+        yield arch.check_table(solution.check, units)
     if whole:
         yield _sensitivities(solution)
 
@@ -172,6 +172,7 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
         yield "controls", "The controls and their bounds. Arcs are shaded by what governs them.", solution.plot_controls
     elif solution.kind == "arch":
         yield "controls", "The sizes of the pieces.", solution.plot_controls
+    yield from arch.drawings(solution)
     if solution.check:
         yield "envelopes", "The envelopes over all combinations, against their limits.", solution.plot_envelopes
     if met_state_constraints(solution, least_states=2):
@@ -228,19 +229,3 @@ def _courses(solution: Solution) -> list[list[str]]:
         for own in (np.where(np.abs(x) < noise, 0, x) for x in samples)
     ]
     return [[" to ".join(dict.fromkeys(f"{value:.4g}" for value in pair)) for pair in own] for own in ranges]
-
-
-def _arch_check(check: dict[str, Any], units: Units) -> Table:
-    rows = [["mass", units.quantity(f"{check['mass']:.6g}", MASS)]]
-    rows += [[f"{name} limit used", f"{share:.1%}"] for name, share in check["usage"].items()]
-    if buckling := check["buckling"]:
-        rows.append(["lowest buckling factor", f"{buckling['factor']:.3g}, in combination {buckling['combination']}"])
-    if constant := check["constant_section"]:
-        sizes = ", ".join(
-            units.quantity(f"{key} {constant[key]:.4g}", LENGTH) for key in ("flange_width", "web_thickness")
-        )
-        rows.append(["lightest constant section", f"{units.quantity(format(constant['mass'], '.6g'), MASS)}: {sizes}"])
-        rows.append(["saving against it", f"{check['saving']:.1%}"])
-    else:
-        rows.append(["lightest constant section", "none within the bounds meets the limits"])
-    return Table(f"Check with {check['elements']} beam elements", [], rows)
