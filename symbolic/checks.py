@@ -251,10 +251,15 @@ def _check_end_conditions(model: Model) -> None:
     rows /= np.abs(rows[:, :-1]).max(axis=1, keepdims=True)
     rows[:, -1] /= np.abs(rows[:, -1]).max() or 1.0
     equal = np.array([not condition.inequality for condition, _ in linear])
-    for last, (condition, terms) in enumerate(linear):
-        others = " and ".join(c.name for c, own in linear[:last] if own.keys() & terms.keys() & ends)
-        a, b, same = rows[: last + 1, :-1], rows[: last + 1, -1], equal[: last + 1]
+
+    def fault(count: int) -> str | None:
+        """Of the first so many."""
+        a, b, same = rows[:count, :-1], rows[:count, -1], equal[:count]
         if linprog(0 * a[0], -a[~same], b[~same], a[same], -b[same], bounds=(None, None)).status == 2:
-            raise ProblemError(f"{condition.name}: it contradicts {others}; change or remove one")
-        if same[-1] and np.linalg.matrix_rank(a[same]) < same.sum():
-            raise ProblemError(f"{condition.name}: it repeats {others}; remove one")
+            return "it contradicts {}; change or remove one"
+        return "it repeats {}; remove one" if same.any() and np.linalg.matrix_rank(a[same]) < same.sum() else None
+
+    for last, (condition, terms) in enumerate(linear) if fault(len(linear)) else ():
+        if cause := fault(last + 1):
+            others = " and ".join(c.name for c, own in linear[:last] if own.keys() & terms.keys() & ends)
+            raise ProblemError(f"{condition.name}: {cause.format(others)}")

@@ -90,7 +90,7 @@ def canonical(
 
 class _Printer(PythonCodePrinter):
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
-        """numba raises on a negative whole power of zero, where a division gives infinity; and pow is slow."""
+        """Whole and half powers are products and roots, as pow is slow."""
         base, exponent = self._print(power.base), power.exp
         if not (exponent.is_Rational and exponent.q <= 2):
             return f"math.pow({base}, {self._print(exponent)})"
@@ -128,19 +128,19 @@ def source(function: Canonical) -> str:
         BY_DATA: gradient[k:],
         HESSIAN: hessian,
     }
-    lines = ["import math", "", "import numba", "", f"PAIRS = {list(second)}", "", ""]
-    lines += ['@numba.cfunc("void(int64, CPointer(float64), CPointer(float64))", cache=True, error_model="numpy")']
-    lines += ["def jet(mode, x, out):"]
+    lines = ["import numba", "", "from symbolic.instructions import by_mode", "", f"PAIRS = {list(second)}", ""]
+    lines += ["run = by_mode({"]
     for mode, outputs in modes.items():
-        body = _statements(f"m{mode}", outputs, calculus, position)
-        lines += [f"    if mode == {mode}:", *(f"        {line}" for line in (*body, "return"))]
-    return "\n".join(lines) + "\n"
+        lines += [f'{mode}: """', *_statements(f"m{mode}", outputs, calculus, position), '""",']
+    lines += ["})", "", ""]
+    lines += ['@numba.cfunc("void(int64, CPointer(float64), CPointer(float64))", cache=True, error_model="numpy")']
+    return "\n".join([*lines, "def jet(mode, x, out):", "    run(mode, x, out)", ""])
 
 
 def _statements(
     prefix: str, outputs: list[tuple[int, Expr]], calculus: Calculus, position: dict[Symbol, int]
 ) -> list[str]:
-    """Straight-line code. Every local is assigned once in the whole function, which numba compiles fastest."""
+    """Straight-line code, in which every local is assigned once."""
     expressions = [expression for _, expression in outputs]
     named = calculus.needed(*expressions)
     shared, expressions = sympy.cse(expressions, sympy.numbered_symbols("w"), order="none")

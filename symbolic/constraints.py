@@ -18,6 +18,7 @@ class Constraints:
     is_bound     It is a constant bound on one control. `bounds` has these.
     is_distinct  It is the first of its kind. Of equal constraints only that can be active, with their one multiplier.
     is_static    It has only unknowns and constants, so it is the same everywhere and needs one point multiplier.
+    is_range     It is one of two constant bounds on an unknown, which leave it some room.
     uses_tables  It may step at a break.
 
     `phase` has the phase of each, and `control_boxes`, shape (phases, 2, m), the tightest bounds in each phase.
@@ -55,6 +56,7 @@ class Constraints:
             self.origin.append(origins.setdefault((constraint.name, counts[constraint.name, constraint.phase]), i))
 
         self.bounds = model.bounds
+        self.is_range = np.isin(np.arange(len(self)), model.ranges)
         self.is_bound = np.isin(np.arange(len(self)), list(self.bounds))
         self.control_boxes = np.tile([[-np.inf], [np.inf]], (len(model.phases), 1, compiler.columns.m))
         for index, bound in self.bounds.items():

@@ -1,5 +1,6 @@
 """A statement in the one form that the derivation works on."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -52,7 +53,7 @@ class Constraint:
 
 
 class Bound(NamedTuple):
-    """The constraint `slope` u + `offset` >= 0 on the control of this index."""
+    """The constraint `slope` u + `offset` >= 0 on the control, or the unknown, of this index."""
 
     control: int
     slope: float
@@ -198,18 +199,36 @@ class Model:
     @cached_property
     def bounds(self) -> dict[int, Bound]:
         """The constraints that are constant bounds on one control, by index."""
-        bounds = {}
+        return self._bounds_on(self.controls)
+
+    @cached_property
+    def ranges(self) -> list[int]:
+        """The indices of the constant bounds on the unknowns that have them on both sides, with room between."""
+        bounds = self._bounds_on(self.unknowns) if self.unknowns else {}
+        lower, upper = defaultdict(list), defaultdict(list)
+        for bound in bounds.values():
+            (lower if bound.slope > 0 else upper)[bound.control].append(bound.value)
+        closed = {k for k in lower.keys() & upper.keys() if max(lower[k]) <= min(upper[k])}
+        return [index for index, bound in bounds.items() if bound.control in closed]
+
+    def _bounds_on(self, variables: tuple[Symbol, ...]) -> dict[int, Bound]:
+        bounds, known = {}, dict[Expr, Bound | None]()
         for index, constraint in enumerate(self.constraints):
-            varying = (
-                ()
-                if constraint.sums or constraint.equation or constraint.idle
-                else self.calculus.inputs(constraint.form) - self.constants.keys()
-            )
-            if len(varying) == 1 and (u := next(iter(varying))) in self.controls:
-                form = self.calculus.expanded(constraint.form)
-                if not (slope := form.diff(u)).has(u) and self.value(slope):
-                    bounds[index] = Bound(self.controls.index(u), self.value(slope), self.value(form.subs(u, 0)))
+            if constraint.sums or constraint.equation or constraint.idle:
+                continue
+            if constraint.form not in known:  # the phases repeat their forms
+                known[constraint.form] = self._bound(constraint.form, variables)
+            if bound := known[constraint.form]:
+                bounds[index] = bound
         return bounds
+
+    def _bound(self, form: Expr, variables: tuple[Symbol, ...]) -> Bound | None:
+        varying = self.calculus.inputs(form) - self.constants.keys()
+        if len(varying) == 1 and (u := next(iter(varying))) in variables:
+            form = self.calculus.expanded(form)
+            if not (slope := form.diff(u)).has(u) and self.value(slope):
+                return Bound(variables.index(u), self.value(slope), self.value(form.subs(u, 0)))
+        return None
 
     def branches(self, name: str, key: str, phase: int | None = None) -> list[int]:
         """The constraints of that name, in one phase or in all; `key` says where the user gave it."""

@@ -55,7 +55,7 @@ class Jet:
             announce()
             return codegen.source(function)
 
-        generator = sympy.__version__ + _text("codegen.py") + _text("calculus.py")
+        generator = sympy.__version__ + _text("codegen.py") + _text("calculus.py") + _text("instructions.py")
         module = disk.load(generator + function.content, source)
         self.expression, self.address, self.controls = expression, module.jet.address, len(controls)
         self.symbols, self.variables, self.literals = function.inputs, function.variables, function.literals

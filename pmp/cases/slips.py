@@ -83,7 +83,7 @@ def _idle_in_arch(arch: ArchFile) -> Iterator[str]:
             yield f"loads.{name} is in no combination, so it does not act; {mend}"
     for label in arch.combinations:
         if label not in checked:
-            yield f"combinations.{label} is checked against no limit; add it to limits.ultimate or limits.serviceability"
+            yield f"combinations.{label} is not checked; add it to limits.ultimate or limits.serviceability"
     if arch.fabrication and not arch.section.ranges:
         yield "fabrication.joints has no effect, as no size of the section has a range"
     if arch.limits.buckling and arch.limits.buckling < 1:

@@ -77,7 +77,7 @@ class Solution(Result):
     options : dict
         Those of `starts`, `allow_saddle` and `max_iterations` that the solve was given, so that it can be repeated.
     reactions : dict or None
-        For an arch, by combination: [Fx, Fy, M] on it at the "left" and the "right" support, and the force in the "tie".
+        For an arch, by combination: [Fx, Fy, M] on it at the "left" and "right" support, and the "tie" force.
     fabrication : dict or None
         For an arch with joints: its "pieces", the "smooth_mass" without joints, and the "price", a share of that.
     kind, message : str

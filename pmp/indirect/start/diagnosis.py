@@ -151,7 +151,12 @@ def excess(system: System, direct: Direct) -> str:
     """Name the limits that hold up the least excess, by the weight of their multipliers."""
     model, names = system.model, system.constraints.names
     weights = direct.multipliers * direct.scales.limit
-    weights[:, system.constraints.is_bound | [c.internal or c.equation for c in model.constraints]] = 0
+    weights[
+        :,
+        system.constraints.is_bound
+        | system.constraints.is_range
+        | [c.internal or c.equation for c in model.constraints],
+    ] = 0
     totals = weights.sum(axis=0)
     rounded = totals.round(3 - int(np.log10(totals.max())))  # so that equal weights are named in the user's order
     first, *rest = (i for i in np.argsort(-rounded, kind="stable") if totals[i] > WORTH_NAMING * totals.max())

@@ -257,6 +257,7 @@ class Transcription:
         """λ·(y − y_next), the excess that relaxes each g, the miss that relaxes each ψ, and the price of the misses."""
         at, pick, scales = self._at, self._pick, self.scales
         relaxed_by = scales.limit * [not (c.internal or c.equation) for c in self.system.model.constraints]
+        relaxed_by[self.system.constraints.is_range] = 0.0  # like the bounds on the controls
         factors = [
             (pick(at["adjoint"]), pick(at["y"][:-1]) - pick(at["y"][1:])),
             (pick(at["mu"]), pick(np.repeat(at["excess"], len(at["mu"])), -relaxed_by[self._constraint])),

@@ -183,7 +183,7 @@ class Analysis:
         return int(np.abs(self.x / self.x[-1] - fraction).argmin())
 
     def _loads(self) -> tuple[Array, Array, Array, Array]:
-        """By load: the end forces of what is spread, those of the weight per area, the free strain, and nodal forces."""
+        """By load: the end forces of what is spread and of the weight per area, the free strain, and nodal forces."""
         arch, (dx, dy), ds = self.arch, np.diff(self._points, axis=0).T, self.beams.length
         directions = {"gravity": (0 * ds, -ds), "projected": (0 * ds, -dx), "pressure": (dy, -dx)}
         spread, (weight, strain) = np.zeros((len(arch.loads), len(ds), 2)), np.zeros((2, len(arch.loads), 1, 1))

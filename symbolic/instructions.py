@@ -1,0 +1,112 @@
+"""Straight-line arithmetic, handed to numba as LLVM instructions.
+
+Every value in it is a float, so there are no types to infer. Inferring them would be nine tenths of the compile time.
+"""
+
+import ast
+import math
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
+_OPERATORS = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+# LLVM knows these. The other functions are the C library's, under the names that `math` has for them.
+_BUILT_IN = {name: name for name in ("sqrt", "sin", "cos", "exp", "log", "pow", "copysign")}
+_BUILT_IN |= {"abs": "fabs", "min": "minnum", "max": "maxnum"}
+
+
+def by_mode(statements: Mapping[int, str]) -> Any:
+    """A function (mode, x, out) for compiled code to call. It runs that mode's statements, which are in Python."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mode, x, out = arguments
+        for number, text in statements.items():
+            with builder.if_then(builder.icmp_signed("==", mode, INDEX(number))):
+                _Writer(builder, {"x": x, "out": out}).run(text)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def function(_: Any, mode: Any, x: Any, out: Any) -> Any:
+        return types.void(mode, x, out), generate
+
+    return function
+
+
+class _Writer:
+    def __init__(self, builder: Any, names: dict[str, Any]) -> None:
+        self._builder, self._names = builder, names
+
+    def run(self, text: str) -> None:
+        for statement in ast.parse(text).body:
+            match statement:
+                case ast.Assign(targets=[ast.Name(id=name)]):
+                    self._names[name] = self._value(statement.value)
+                case ast.Assign(targets=[entry]):
+                    self._builder.store(self._value(statement.value), self._address(entry))
+
+    def _address(self, entry: Any) -> Any:
+        return self._builder.gep(self._names[entry.value.id], [INDEX(entry.slice.value)])
+
+    def _value(self, node: ast.expr) -> Any:
+        builder = self._builder
+        match node:
+            case ast.Name(id=name):
+                return self._names[name]
+            case ast.Subscript():
+                return builder.load(self._address(node))
+            case ast.Constant(value=bool(truth)):
+                return ir.IntType(1)(truth)
+            case ast.Constant(value=int(number) | float(number)):
+                return DOUBLE(float(number))
+            case ast.Attribute(attr=name):
+                return DOUBLE(getattr(math, name))
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int(exponent))) if exponent > 0:
+                return self._power(self._value(node.left), exponent)
+            case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
+                return self._chain(node)
+            case ast.UnaryOp(op=ast.USub()):
+                return builder.fneg(self._value(node.operand))
+            case ast.UnaryOp(op=ast.Not()):
+                return builder.not_(self._value(node.operand))
+            case ast.BoolOp(op=operator):
+                join = builder.and_ if isinstance(operator, ast.And) else builder.or_
+                return reduce(join, map(self._value, node.values))
+            case ast.Compare(ops=[operator], comparators=[right]):
+                compare = builder.fcmp_unordered if isinstance(operator, ast.NotEq) else builder.fcmp_ordered
+                return compare(_COMPARISONS[type(operator)], self._value(node.left), self._value(right))
+            case ast.IfExp():
+                return builder.select(*map(self._value, (node.test, node.body, node.orelse)))
+            case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name)):
+                arguments = [*map(self._value, node.args)]
+                if name in ("min", "max"):
+                    return reduce(lambda *pair: self._call(name, pair), arguments)
+                return self._call(name, arguments)
+        raise NotImplementedError(ast.unparse(node))
+
+    def _chain(self, node: ast.expr) -> Any:
+        """In a loop, as a sum may have more terms than Python has levels of recursion."""
+        steps = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            steps.append((_OPERATORS[type(node.op)], node.right))
+            node = node.left
+        total = self._value(node)
+        for operation, operand in reversed(steps):
+            total = getattr(self._builder, operation)(total, self._value(operand))
+        return total
+
+    def _power(self, base: Any, exponent: int) -> Any:
+        if exponent == 1:
+            return base
+        even = self._power(self._builder.fmul(base, base), exponent // 2)
+        return self._builder.fmul(base, even) if exponent % 2 else even
+
+    def _call(self, name: str, arguments: Any) -> Any:
+        module, name = self._builder.module, f"llvm.{_BUILT_IN[name]}.f64" if name in _BUILT_IN else name
+        kind = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments))
+        return self._builder.call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
