@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from force_method import analyse
+from force_method import analyse, design_of
 from random_arches import draw, verdict
 
 import pmp
@@ -21,7 +21,7 @@ def test_meets_the_reference_and_the_force_method(expected):
     assert [contact.at for contact in solution.contacts] == pytest.approx(expected["contacts"], **near)
     assert [arc.end for arc in solution.arcs[:-1]] == pytest.approx(expected["junctions"], **near)
     assert [sorted(arc.active) for arc in solution.arcs] == [sorted(names) for names in expected["active"]]
-    mass, usage = analyse(solution.case, solution.control("flange_width"), solution.control("web_thickness"))
+    mass, usage = analyse(solution.case, design_of(solution))
     assert mass == pytest.approx(solution.objective, rel=1e-5)
     assert max(usage.values()) == pytest.approx(1, abs=1e-3)
 
@@ -50,7 +50,7 @@ def test_a_fully_stressed_design_gives_way_to_a_limit_that_it_barely_breaks():
 # A propped arch, a stress contact in a fully stressed design, an infeasible one, and a control law that is very steep.
 @pytest.mark.parametrize(("seed", "status"), [(51, "solved"), (53, "solved"), (66, "infeasible"), (86, "solved")])
 def test_a_random_arch(seed, status):
-    assert verdict(draw(seed))[0] == status
+    assert verdict(draw(seed, plain=True))[0] == status
 
 
 def test_other_units_give_the_same_arch():

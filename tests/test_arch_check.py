@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
-from force_method import analyse
+from force_method import Arch, analyse, design_of, given_sizes
+from hypothesis import given
+from hypothesis import strategies as st
+from random_arches import draw
 
 import pmp
-from pmp.structures.arch.analysis import Analysis
+from pmp.structures.arch.design import Design
 
 INERTIA = 0.005 * 0.184**3 / 12 + 0.1 * (0.007**3 / 6 + 0.007 * 0.191**2 / 2)
 
 
 def test_the_optimum_uses_its_limits(cracow):
     check = cracow.check
-    mass, usage = analyse(cracow.case, cracow.control("flange_width"), cracow.control("web_thickness"))
+    mass, usage = analyse(cracow.case, design_of(cracow))
     assert check["elements"] >= 200
     assert check["mass"] == pytest.approx(mass, rel=1e-4)
     for name, share in check["usage"].items():
@@ -22,9 +25,7 @@ def test_the_optimum_uses_its_limits(cracow):
 
 def test_the_lightest_constant_section_just_meets_the_limits(cracow):
     section = cracow.check["constant_section"]
-    mass, usage = analyse(
-        cracow.case, *(lambda x, key=key: section[key] + 0 * x for key in ("flange_width", "web_thickness"))
-    )
+    mass, usage = analyse(cracow.case, {key: section[key] for key in ("flange_width", "web_thickness")})
     assert max(usage.values()) == pytest.approx(1, abs=1e-3)
     assert cracow.check["saving"] == pytest.approx(1 - cracow.objective / mass, abs=1e-3)
 
@@ -32,15 +33,29 @@ def test_the_lightest_constant_section_just_meets_the_limits(cracow):
 @pytest.mark.parametrize(("support", "root"), [("pinned", np.pi), ("fixed", 4.493409)])
 def test_a_shallow_arch_buckles_as_a_column_of_half_its_span(support, root):
     changes = {"axis.rise": 1, "axis.span": 40, "axis.supports": [support] * 2, "combinations": {"1": {"snow": 1}}}
-    analysis = Analysis(pmp.read_case("cracow-arch", changes)._checked, 9.81)
-    response = analysis.response(*(np.full(2 * len(analysis.x) - 1, size) for size in (0.1, 0.005)))
-    thrust = -response.tension[0].mean() * analysis.buckling_factors(response)[0]
+    changes |= {"section.flange_width": {"min": 0.1, "max": 0.1}, "section.web_thickness": 0.005}
+    design = Design(pmp.read_case("cracow-arch", changes)._checked, 9.81)
+    thrust = -design.response.tension[0].mean() * design.factors["1"][0]
     assert thrust == pytest.approx((root / 20) ** 2 * 210e9 * INERTIA, rel=0.01)
 
 
 def test_a_low_buckling_factor_is_a_warning(cracow):
     assert cracow.check["buckling"]["factor"] < 10
-    assert "the optimisation ignores stability" in cracow.warnings[0]
+    assert "the optimisation ignores stability, so set limits.buckling" in cracow.warnings[0]
+
+
+@given(st.integers(0, 10_000))
+def test_the_elements_and_the_force_method_agree_on_any_arch(seed):
+    case = draw(seed)
+    middle = {name: np.mean([*own.values()]) for name, own in given_sizes(case).items() if isinstance(own, dict)}
+    design, (mass, usage) = Design(pmp.Arch(**case)._checked, 9.81), analyse(case, middle)
+    assert design.response.mass == pytest.approx(mass, rel=1e-5)
+    for kind in design.response.usage.keys() & {"stress", "web_edge", "shear", "deflection", "tie"}:
+        expected = max(share for name, share in usage.items() if name.startswith(kind))
+        assert design.response.usage[kind].max() == pytest.approx(expected, rel=3e-3)
+    label, arch = next(iter(design.factors)), Arch(case, middle)
+    if (found := design.factors[label][:2]).max() < 1e3:
+        assert found == pytest.approx(arch.buckling_factors(arch.under(label)["normal"])[:2], rel=3e-4)
 
 
 def test_the_adjoints_jump_only_in_the_governing_loads(cracow):

@@ -33,6 +33,8 @@ NO_MULTIPLIER = 1e-11
 SIDE_EFFECT = 1e-4
 # A switching function leaves a singular arc like a square, so within this share of the interval its sign is noise.
 BESIDE_SINGULAR_ARC = 3e-4
+# Controls that change a constraint's rate by less than this share of its natural size hardly hold it along an arc.
+WEAK_EFFECT = 0.2
 
 
 def repaired(extremal: Extremal) -> Estimate:
@@ -209,8 +211,13 @@ def _against_violations(
 
 
 def _is_of_first_order(extremal: Extremal, contact: ContactPoint) -> bool:
+    """In effect, and not only in form, as where a control reaches a deflection's rate through the axial strain."""
+    system, scales = extremal.system, extremal.scales
     with suppress(NotHandled):
-        return len(extremal.system.constraints.time_derivatives(contact.constraint)) == 2
+        _, *rates = system.constraints.time_derivatives(contact.constraint)
+        point = extremal.points(np.array([contact.at]), system.constraints.phase[[contact.constraint]])
+        effect = np.abs(rates[0].gradient(point)[0, system.columns.u]) @ scales.control if len(rates) == 1 else 0.0
+        return bool(effect * scales.time > WEAK_EFFECT * scales.constraint[contact.constraint])
     return False
 
 
