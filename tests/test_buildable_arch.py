@@ -219,7 +219,9 @@ def test_an_impossible_limit_is_named(changes, message):
 def test_a_tie_in_compression_is_a_warning():
     changes = {"axis.supports": ["pinned", "roller"], "axis.tie.area": 1e-3, "limits.buckling": 2}
     solution = pmp.solve(small(changes | {"combinations.uplift": {"P": -0.5}}))
-    assert [own.partition(",")[0] for own in solution.warnings] == ["the tie is in compression under combination uplift"]
+    assert [own.partition(",")[0] for own in solution.warnings] == [
+        "the tie is in compression under combination uplift"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ class _Rounds:
             if not solution.check or solution.certificate.passed:
                 break
             self._design = replace(self._design, trajectory=solution._curves, unknowns=solution.unknowns)
-            if not self._restate(self._joined()):
+            if not (self._restate(self._joined()) or self._restate(self._without_idle())):
                 break
             options = replace(options, start=None)
         return solution
@@ -104,8 +104,11 @@ class _Rounds:
             )
             self._direct, self._design = direct, replace(self._design, trajectory=trajectory, unknowns=unknowns)
             if not self._restate(self._joined()):
-                self._restate(buckling.without_idle(self._modes or {}, self._design.factors, self._limit))
+                self._restate(self._without_idle())
                 return
+
+    def _without_idle(self) -> Modes:
+        return buckling.without_idle(self._modes or {}, self._design.factors, self._limit)
 
     def _joined(self) -> Modes:
         factors = buckling.distinct(self._arch, self._design.factors)
@@ -115,5 +118,6 @@ class _Rounds:
         """False if these modes are stated already."""
         if modes == self._modes:
             return False
-        self._modes, self._stated, self._direct = modes, self._case._with_modes(modes, self._design), None
+        start = self._design.stiffened(self._limit) if modes else self._design
+        self._modes, self._stated, self._direct = modes, self._case._with_modes(modes, start), None
         return True

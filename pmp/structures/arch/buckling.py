@@ -11,6 +11,7 @@ eigenvalues of Λ_ij = Λ (I + S²), for a symmetric S, and none of them is belo
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 import sympy
@@ -27,6 +28,8 @@ from .description import ArchDescription
 MOST_MODES = 3
 # S starts here. At zero it would be stationary, and stay.
 FIRST_DIAGONAL, FIRST_OFF_DIAGONAL = 0.3, 0.1
+# Modes are stated together only while their factors are below this multiple of the limit.
+FARTHEST = 1.5
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,16 @@ class ModeSet:
         for i, name in enumerate(self.names):
             found += [sympy.Eq(initial(getattr(States.of(name), field)), 0) for field in self._free_fields[:i]]
         return found
+
+    def within_reach(self, limit: Expr) -> list[Any]:
+        """Bounds that are never to be met. Without them Newton's first steps, which take S² for linear, run away."""
+        if self.count == 1:
+            return []
+        entries = dict.fromkeys(self._root)
+        return [
+            self.factor <= FARTHEST * limit,
+            *(sign * own <= (FARTHEST - 1) ** 0.5 for own in entries for sign in (1, -1)),
+        ]
 
     def guess(self, factors: Array, shapes: Mapping[str, Array], work: Array) -> dict[str, Array]:
         """From the factors, (count,), each field of the orthonormal modes, (count, places), and `work`, the running

@@ -1,7 +1,7 @@
 """The sizes that a solution has chosen, analysed with beam elements, and a guess that is made from that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,17 +17,25 @@ from .stability import Stability
 
 # An element's sizes are read this share of its length inside its ends, and so on the right side of a jump.
 INSIDE = 1e-7
+# Forces below the first share of their load's normal force, or the second of any load's, are next to nothing.
+FUNICULAR, ROUNDING = 1e-4, 1e-7
+# A start is better off inside the bounds, and needs its buckling factor to a per cent or so.
+MOST_ENLARGED, SECANT_STEPS = 0.95, 3
 
 
 @dataclass(frozen=True)
 class Design:
-    """That of a `trajectory` with its `unknowns`. Without one, everything is in the middle of its range."""
+    """That of a `trajectory` with its `unknowns`. Without one, everything is in the middle of its range.
+
+    Each size is then moved by the share `enlarged` of the way to its upper bound.
+    """
 
     arch: ArchDescription
     gravity: float
     trajectory: Trajectory | None = None
     unknowns: Mapping[str, float] | None = None
     elements: int = ELEMENTS
+    enlarged: float = 0.0
 
     @property
     def rise(self) -> float:
@@ -63,7 +71,20 @@ class Design:
             rows, columns = curves.rows(x.ravel(), "right"), curves.names.columns
             for name in self.arch.section.ranges:
                 found[name] = rows[:, (columns["state"] | columns["control"])[name]].reshape(x.shape)
+        for name, given in self.arch.section.ranges.items():
+            found[name] += self.enlarged * (given.max - found[name])
         return found
+
+    def stiffened(self, factor: float) -> "Design":
+        """Enlarged until it buckles at about this factor, or nearly to the bounds."""
+        design = self
+        if (lowest := self.stability.factors.min()) < factor and self.arch.section.ranges:
+            shares, factors = [0.0], [lowest]
+            for _ in range(SECANT_STEPS):
+                share = np.interp(factor, sorted(factors), sorted(shares)) if len(shares) > 1 else MOST_ENLARGED
+                design = replace(self, enlarged=float(share))
+                shares, factors = [*shares, design.enlarged], [*factors, design.stability.factors.min()]
+        return design
 
     def guess(self, modes: names.Modes) -> dict[str, Any]:
         """For every state, control and unknown of the statement with these modes, by name."""
@@ -76,6 +97,11 @@ class Design:
         for i, load in enumerate(arch.loads):
             found |= {f"{field}_{load}": values[i] for field, values in response.by_load.items()}
             found[names.tie_stress(load)] = response.tie_stress_by_load[i]
+            # The solver takes its scales from a guess, and infers those of what is exactly zero.
+            least = max(FUNICULAR * np.abs(found[f"N_{load}"]).max(), ROUNDING * np.abs(response.by_load["N"]).max())
+            levers = {f"M_{load}": places[-1], f"Q_{load}": 1, f"N_{load}": 1}
+            levers |= {names.tie_stress(load): 1 / self.tie_area} if arch.axis.tie else {}
+            found |= {name: 0 * found[name] for name, k in levers.items() if np.abs(found[name]).max() < k * least}
         lengths = np.hypot(np.diff(places), np.diff(axis_at(arch.axis.shape, places[-1], self.rise, places)[0]))
         stated = list(arch.loads)
         for own in mode_sets(arch, modes):

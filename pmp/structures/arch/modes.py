@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...results.records import Check
 from ...results.solution import Solution
 from . import names
-from .buckling import MOST_MODES, mode_sets, multiplier_matrices
+from .buckling import FARTHEST, MOST_MODES, mode_sets, multiplier_matrices
 from .description import ArchDescription
 from .names import Modes
 
@@ -76,9 +76,11 @@ def checks(arch: ArchDescription, factors: Factors, solution: Solution, limit: f
     yield _worst("other modes", shares, 1 - CLEARANCE, "the limit, over a further factor of combination {},")
     if matrices := multiplier_matrices(mode_sets(arch, modes), solution.boundary_multipliers):
         least = {c: -np.linalg.eigvalsh(own)[0] * limit / (solution.objective or 1.0) for c, own in matrices.items()}
+        # One that is so far above the limit may be held by `within_reach`, which is no limit of the user's.
+        least |= {c: np.inf for c in matrices if factors[c][modes[c] - 1] > (1 - MESH_ERROR) * FARTHEST * limit}
         yield _worst("coinciding modes", least, NEGATIVE, "the least multiplier of the modes of combination {}")
 
 
 def _worst(name: str, values: Mapping[str, float], limit: float, where: str) -> Check:
     label = max(values, key=lambda own: np.nan_to_num(values[own], nan=np.inf))
-    return Check(name, float(np.maximum(values[label], 0.0)), limit, where.format(label))
+    return Check(name, float(np.clip(values[label], 0.0, 1e9)), limit, where.format(label))

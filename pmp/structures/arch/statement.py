@@ -90,7 +90,7 @@ class _Builder:
         limit = self._number("Lambda_min", "limits.buckling", arch.limits.buckling) if arch.limits.buckling else 0
         for own in self.mode_sets:
             dynamics |= own.dynamics(self._combined(own.label, {n: self.states[n].N for n in arch.loads}))
-            boundary += own.on_sizes()
+            boundary += own.on_sizes() + own.within_reach(limit)
             self.unknowns += own.unknowns
             self.constraints[f"buckling[{own.label}]"] = own.factor >= limit
         events, at_hinges = self._events()
