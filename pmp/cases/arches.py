@@ -12,7 +12,7 @@ from ..indirect.start.transcription import Direct
 from ..results.solution import Solution
 from ..structures.arch import modes as buckling
 from ..structures.arch.description import SLENDERNESS, bounds
-from ..structures.arch.design import Design
+from ..structures.arch.design import MOST_ENLARGED, Design
 from ..structures.arch.names import Modes
 from ..watch import Failure, Stop, Watch
 from . import pontryagin
@@ -29,7 +29,7 @@ def solve(case: Case, options: Options, watch: Watch) -> Solution:
     assert isinstance(arch, ArchFile)
     if reason := _too_slender(arch):
         return Solution(kind="arch", status="infeasible", message=reason)
-    if arch.limits.buckling:
+    if arch.has_unknowns:
         solution = _Rounds(case, arch, watch).solve(options)
     else:
         solution = pontryagin.solve(case, options, watch)
@@ -61,7 +61,10 @@ def _priced(solution: Solution, case: Case, options: Options, watch: Watch) -> S
 
 
 class _Rounds:
-    """The modes are chosen on the direct method's mesh, where a round is quick, and again if the certificate asks."""
+    """For an arch with unknowns, whose direct solution starts from the beam elements' analysis of some design.
+
+    The modes are chosen on the direct method's mesh, where a round is quick, and again if the certificate asks.
+    """
 
     def __init__(self, case: Case, arch: ArchFile, watch: Watch) -> None:
         self._case, self._arch, self._watch, self._limit = case, arch, watch, arch.limits.buckling or 0.0
@@ -70,8 +73,11 @@ class _Rounds:
         self._direct: Direct | None = None
 
     def solve(self, options: Options) -> Solution:
-        if options.start and (modes := buckling.stated_in(self._arch, options.start._curves.names.states)):
+        modes = buckling.stated_in(self._arch, options.start._curves.names.states) if options.start else {}
+        if self._limit and modes:
             self._restate(modes)
+        elif not self._limit and (options.start or options.structure or self._case._structure):
+            self._restate({})
         else:
             try:
                 self._choose_on_mesh()
@@ -91,26 +97,42 @@ class _Rounds:
         """Where the direct method fails, the whole solver takes over, with its further starts and its diagnosis."""
         self._restate({})
         for _ in range(MAX_ROUNDS):
-            system = System(self._stated.problem._model, self._watch.compiling)
-            try:
-                direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
-            except Infeasible:
-                raise
-            except (Failure, Stop):
+            if not (direct := self._on_mesh()):
                 return
-            trajectory, unknowns = (
-                reporting.approximate(system, direct),
-                reporting.unknowns(system.model, direct.path.y[-1]),
-            )
+            system = System(self._stated.problem._model)
+            trajectory = reporting.approximate(system, direct)
+            unknowns = reporting.unknowns(system.model, direct.path.y[-1])
             self._direct, self._design = direct, replace(self._design, trajectory=trajectory, unknowns=unknowns)
             if not self._restate(self._joined()):
                 self._restate(self._without_idle())
                 return
 
+    def _on_mesh(self) -> Direct | None:
+        """IPOPT's verdict of infeasibility is local, so it stands only if nearly the largest sections lead to it too."""
+        verdicts = []
+        for is_first in (True, False):
+            largest = replace(self._design, enlarged=MOST_ENLARGED)
+            stated = self._stated if is_first else self._case._with_modes(self._modes or {}, largest)
+            system = System(stated.problem._model, self._watch.compiling)
+            try:
+                direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
+            except Infeasible as verdict:
+                verdicts.append(verdict)
+            except (Failure, Stop):
+                continue
+            else:
+                self._stated = stated
+                return direct
+        if len(verdicts) == 2:
+            raise min(verdicts, key=lambda verdict: verdict.shortfall)
+        return None
+
     def _without_idle(self) -> Modes:
         return buckling.without_idle(self._modes or {}, self._design.factors, self._limit)
 
     def _joined(self) -> Modes:
+        if not self._limit:
+            return {}
         factors = buckling.distinct(self._arch, self._design.factors)
         return buckling.joined(self._modes or {}, factors, self._design.unknowns or {}, self._limit)
 

@@ -253,6 +253,11 @@ class ArchDescription(Part):
         given = {"rise": self.axis.rise, "tie_area": self.axis.tie and self.axis.tie.area}
         return {name: size for name, size in given.items() if isinstance(size, Range)}
 
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether its problem has static unknowns beside its states and controls."""
+        return bool(self.chosen or self.fabrication or self.axis.hinges or self.axis.tie or self.limits.buckling)
+
     def source_of(self, name: str) -> tuple[str, bool]:
         """The load that gives this one its pattern, and whether the pattern is mirrored."""
         chain = [name]

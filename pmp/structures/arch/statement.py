@@ -4,8 +4,9 @@ A size with a range is a control. Between fabrication joints it is a state that 
 joint to the next piece's unknown. Joints, hinges and point loads are events.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -45,9 +46,9 @@ def state_arch(design: Design, modes: names.Modes | None = None) -> tuple[Proble
     """
     arch = design.arch
     if modes is None:
-        lowest = design.stability.factors[:, 0] if arch.limits.buckling else None
-        modes = {arch.ultimate[lowest.argmin()]: 1} if lowest is not None and lowest.min() < sympy.oo else {}
-    return _Builder(arch, design.gravity, modes).statement(partial(design.guess, modes))
+        lowest = {label: own[0] for label, own in design.factors.items()} if arch.limits.buckling else {}
+        modes = {label: 1 for label in sorted(lowest, key=lowest.__getitem__)[:1] if math.isfinite(lowest[label])}
+    return _Builder(arch, design.gravity, modes).statement(design.guess(modes) if arch.has_unknowns else {})
 
 
 class _Builder:
@@ -78,7 +79,7 @@ class _Builder:
             name: States.of(name) for name in (*arch.loads, *(n for own in self.mode_sets for n in own.names))
         }
 
-    def statement(self, guessed: Callable[[], Mapping[str, Any]]) -> tuple[Problem, dict[Symbol, str]]:
+    def statement(self, guess: Mapping[str, Any]) -> tuple[Problem, dict[Symbol, str]]:
         arch, dynamics = self.arch, dict[Symbol, Expr]()
         for load in arch.loads:
             dynamics |= rates(self.states[load], *self._actions(load))
@@ -99,7 +100,6 @@ class _Builder:
             {getattr(own, field): 0 for own in self.states.values() for field in HELD[support]}
             for support in arch.axis.supports
         )
-        guess = guessed() if self.unknowns else {}
         problem = Problem(
             interval=(x, 0, span),
             dynamics=dynamics,
