@@ -15,8 +15,12 @@ class Outcome:
     """One analysis. What its `type` does not give is None.
 
     `pattern` and `position` are the worst of those in `factors`. `curve` has the deflection and the load factor, or
-    for a history the step, at each state. `displacements`, `axial_forces`, `hinges` and `plastic_strains` are those of
-    the last or limiting state, or of a collapse mechanism whose largest shift is 1.
+    for a history the step, at each state. `displacements`, `hinges`, `plastic_strains` and the forces are those of the
+    last or limiting state, or of a collapse mechanism whose largest shift is 1.
+
+    `reactions` are [Fx, Fy, M] on the structure. `end_forces` are N, V and M at a member's first end, then at its
+    second, and `moments` has rows of the distance from the first end and M. Where the analysis has divided a beam
+    further, `elements` has their number, and `span_displacements` and `span_envelope` a row for each point.
     """
 
     type: str
@@ -38,6 +42,12 @@ class Outcome:
     hinges: dict[str, float] | None = field(default=None, repr=False)
     plastic_strains: dict[str, float] | None = field(default=None, repr=False)
     envelope: dict[str, list[float]] | None = field(default=None, repr=False)
+    reactions: dict[str, list[float]] | None = field(default=None, repr=False)
+    end_forces: dict[str, list[float]] | None = field(default=None, repr=False)
+    moments: dict[str, list[list[float]]] | None = field(default=None, repr=False)
+    elements: dict[str, int] | None = field(default=None, repr=False)
+    span_displacements: dict[str, list[list[float]]] | None = field(default=None, repr=False)
+    span_envelope: dict[str, list[list[float]]] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -120,6 +130,27 @@ class FrameSolution(Result):
         >>> axes = pmp.solve("strut-beam-b2").plot_shape("collapse")
         """
         return figures("frame").shape(self, analysis, axes)
+
+    def plot_moments(self, analysis: str, axes: "Axes | None" = None) -> "Axes":
+        """Draw the bending moments of the last or limiting state, on the side that they stretch.
+
+        Parameters
+        ----------
+        analysis : str
+            The name of the analysis.
+        axes : Axes, optional
+            The matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import pmp
+        >>> axes = pmp.solve("strut-beam-b2").plot_moments("collapse")
+        """
+        return figures("frame").moments(self, analysis, axes)
 
     def plot_envelope(self, analysis: str, axes: "Axes | None" = None) -> "Axes":
         """Draw the least and greatest bending moments, on the side that they stretch.

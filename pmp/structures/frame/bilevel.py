@@ -1,9 +1,8 @@
 """The bilevel problem, eqs. (24)-(36) and (43): the largest factor that no position of the load makes break a limit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ...arrays import Array
 from ...results.frame import Outcome
 from . import findings
 from .description import Analysis
-from .findings import Unanswered
+from .findings import Finding, Unanswered
 from .loading import Loading
 from .path import Lost, Path
 from .patterns import Pattern
@@ -43,11 +42,11 @@ class Bilevel:
         self._loading, self._model, self._patterns, self._say = loading, loading.model, patterns, say
         given = analysis.max_deflection, analysis.max_sway, analysis.max_hinge_rotation, analysis.max_plastic_strain
         self._analysis = analysis if any(given) else analysis.model_copy(update=WIDEST_LIMITS)
-        self._nodes = analysis.nodes or list(self._model.nodes)
-        self._watched = np.array([self._model.index[name] for name in self._nodes])
+        self._nodes = analysis.nodes or self._model.point_names
+        self._watched = [self._model.index[name] for name in analysis.nodes] or slice(None)
         self._origin = loading.start.u * (analysis.deflection_from == "constant-load")
 
-    def outcome(self) -> Outcome:
+    def finding(self) -> Finding:
         usage, limit = self._usage(self._loading.start)
         if usage > 1:
             raise Unanswered(
@@ -56,25 +55,28 @@ class Bilevel:
         worst, factors = self._each_alone()
         if self._analysis.travelling:
             worst = self._travelling(worst.factor)
-            extremes = list(worst.extremes)
+            extremes = worst.extremes
         else:
-            extremes = [self._loading.start.forces, worst.state.forces, *self._others(worst)]
-        return Outcome(
+            extremes = findings.extremes([self._loading.start.forces, worst.state.forces, *self._others(worst)])
+        model, state = self._model, worst.state
+        outcome = Outcome(
             type="bilevel",
             load_factor=worst.factor,
             pattern=worst.pattern.name,
             position=worst.pattern.position,
             governing=worst.limit,
-            envelope=findings.envelope(self._model, extremes),
             factors=None if self._analysis.travelling else factors,
-            **findings.of_state(self._model, worst.state.u, worst.state.plastic, worst.state.forces),
+            **findings.of_extremes(model, extremes),
+            **findings.of_motion(model, state.u, state.plastic),
+            **findings.of_forces(model, state.forces, state.rates, state.applied),
         )
+        return Finding(outcome, model, extremes)
 
     def _usage(self, state: State) -> tuple[float, str]:
         """The greatest share of a limit that is used, and that limit."""
         analysis, model, found = self._analysis, self._model, [(0.0, STABILITY)]
 
-        def note(limit: float, values: Array, text: str, names: Any) -> None:
+        def note(limit: float, values: Array, text: str, names: Iterable[str]) -> None:
             worst = int(np.abs(values).argmax())
             found.append((abs(float(values[worst])) / limit, f"{text} {list(names)[worst]}"))
 
@@ -85,9 +87,14 @@ class Bilevel:
             note(analysis.max_sway, shifts[:, 0], "sway at", self._nodes)
         if analysis.max_hinge_rotation:
             turns = findings.hinge_rotations(model, state.plastic)
-            note(analysis.max_hinge_rotation, turns, "hinge rotation at", model.nodes)
+            note(analysis.max_hinge_rotation, turns, "hinge rotation at", findings.hinge_names(model, state.plastic))
         if analysis.max_plastic_strain:
-            note(analysis.max_plastic_strain, state.plastic[:, 0] / model.lengths, "plastic strain of", model.members)
+            note(
+                analysis.max_plastic_strain,
+                findings.plastic_strains(model, state.plastic),
+                "plastic strain of",
+                model.members,
+            )
         return max(found)
 
     def _each_alone(self) -> tuple[_Trial, dict[str, float | None]]:
@@ -95,7 +102,7 @@ class Bilevel:
         trials, lost = dict[str, _Trial](), list[tuple[float, str]]()
         for k, pattern in enumerate(self._patterns, 1):
             self._say(f"position {k} of {len(self._patterns)}")
-            if pattern.load.any():
+            if pattern.load.free.any():
                 path = self._loading.path_from(self._loading.start, pattern.load)
                 try:
                     trials[pattern.name] = self._first_limit(path, pattern)
@@ -129,7 +136,7 @@ class Bilevel:
             if pattern is not worst.pattern:
                 # A pattern that ties with the worst may have its own peak just below that factor.
                 with suppress(Lost):
-                    for own, path in self._loading.ramp(state, self._model.constant + worst.factor * pattern.load):
+                    for own, path in self._loading.ramp(state, self._model.constant + pattern.load * worst.factor):
                         if not path.is_stable(own):
                             break
                         state = own
@@ -166,7 +173,7 @@ class Bilevel:
         loading, constant = self._loading, self._model.constant
         state, first, last = loading.start, self._patterns[0], self._patterns[-1]
         worst = _Trial(factor, *self._usage(state), first, state, (state.forces, state.forces))
-        stops = [*((own, own.load) for own in self._patterns), (last, 0 * constant)] * self._analysis.passes
+        stops = [*((own, own.load) for own in self._patterns), (last, self._model.unloaded)] * self._analysis.passes
 
         def ended(cause: str, pattern: Pattern) -> _Trial:
             if worst.usage > 1:
@@ -176,7 +183,7 @@ class Bilevel:
         for k, (pattern, load) in enumerate(stops, 1):
             self._say(f"factor {factor:.6g}, position {k} of {len(stops)}")
             try:
-                for state, path in loading.ramp(state, constant + factor * load):  # noqa: B020
+                for state, path in loading.ramp(state, constant + load * factor):  # noqa: B020
                     if worst.usage > 2 or not path.is_stable(state):
                         return ended(STABILITY, pattern)
                     (usage, limit), (least, most) = self._usage(state), worst.extremes

@@ -1,11 +1,12 @@
 """What describes a frame and its analyses, and the checks that they make sense."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from ..schema import (
     MAX_LOADS,
@@ -14,6 +15,7 @@ from ..schema import (
     Count,
     Force,
     Length,
+    LineLoad,
     Mistake,
     Moment,
     Name,
@@ -29,27 +31,66 @@ from ..schema import (
 )
 
 
-def _node_or_division(name: str, info: ValidationInfo) -> str:
-    member, _, place = name.rpartition("/")
-    with suppress(LookupError, TypeError, ValueError):
-        if place == str(int(place)) and 0 < int(place) < int(
-            (info.context or {})["tables"]["members"][member]["divisions"]
-        ):
+def _or_division(table: str, what: str, last: int) -> AfterValidator:
+    """A key of the table, or a name like first/3 whose number is at most the member's divisions plus `last`."""
+
+    def check(name: str, info: ValidationInfo) -> str:
+        member, _, place = name.rpartition("/")
+        with suppress(LookupError, TypeError, ValueError, AttributeError):
+            tables = (info.context or {})["tables"]
+            own = tables["members"][member]
+            count = own.get("divisions", tables.get("divisions", 1) if own["type"] == "beam" else 1)
+            if place == str(int(place)) and int(count) > 1 and 0 < int(place) <= int(count) + last:
+                return name
+        return name_in(table, what).func(name, info)  # type: ignore[call-arg]
+
+    return AfterValidator(check)
+
+
+def _load_in(what: str, *further: str) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        if info.context and name == info.context["tables"].get("self_weight"):
             return name
-    return name_in("nodes", "node").func(name, info)  # type: ignore[call-arg]
+        return name_in("loads", what, "member_loads", *further).func(name, info)  # type: ignore[call-arg]
+
+    return AfterValidator(check)
+
+
+def _count_or_auto(value: Any, as_count: ValidatorFunctionWrapHandler) -> Any:
+    if value != "auto" and not (type(value) is int and 0 < value <= MAX_DIVISIONS):
+        raise Mistake(f'give a whole number from 1 to {MAX_DIVISIONS}, or "auto"')
+    return as_count(value)
+
+
+def _true_or_name(value: Any) -> Any:
+    if not isinstance(value, bool | str) or str(value).casefold() in ("constant", "yes", "no", "") or value in _QUOTED:
+        raise Mistake("give true for a constant load, or the name of the load pattern that the weight is to join")
+    return value
+
+
+def _degrees(value: Any) -> Any:
+    """Read as other quantities are, "30 deg" would become radians."""
+    if isinstance(value, str):
+        if not (number := re.fullmatch(r"([-+−]?[\d.,]+) ?(°|deg|degrees?)?", value.strip())):
+            raise Mistake("give the slope of the track in degrees, such as 30")
+        return number[1]
+    return value
 
 
 AXES = ("x", "y", "rotation")
-MAX_POINTS = 100
+MAX_POINTS, MAX_DIVISIONS = 100, 1000
+_QUOTED = ("true", "false", "True", "False")
 Axis = Literal["x", "y", "rotation"]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Capacity = Annotated[Force, Field(ge=0)]
 Bending = Annotated[Moment, Field(ge=0)]
 Few = Field(min_length=1, max_length=MAX_POINTS)
 NodalLoad = Annotated[tuple[Force, Force, Moment], nodal]
-Pattern = Annotated[Name, name_in("loads", "load", "moving_loads")]
-Fixed = Annotated[Name, name_in("loads", "fixed load")]
-AnyNode = Annotated[Name, AfterValidator(_node_or_division)]
+Pattern = Annotated[Name, _load_in("load", "moving_loads")]
+Fixed = Annotated[Name, _load_in("fixed load")]
+AnyNode = Annotated[Name, _or_division("nodes", "node", -1)]
+LineLoads = dict[Annotated[Name, _or_division("members", "member", 0)], tuple[LineLoad, LineLoad]]
+Divisions = Annotated[int | Literal["auto"], WrapValidator(_count_or_auto)]
 Diagram = list[tuple[float, float]]
 
 
@@ -68,6 +109,12 @@ class Section(Part):
     prestress: Force = 0.0
     only: Literal["tension", "compression"] | None = None
     gap: Annotated[Place, Field(ge=0)] = 0.0
+    weight: Annotated[LineLoad, Field(ge=0)] | None = None
+
+    @property
+    def hinge_is_ideal(self) -> bool:
+        """Whether its moment stays as it is while it turns."""
+        return not self.moment_hardening and len({moment for _, moment in self.diagram("plastic_moment")}) < 2
 
     def diagram(self, key: str) -> Diagram:
         """A capacity against the plastic strain or rotation so far; empty if it is unlimited."""
@@ -97,11 +144,20 @@ class Member(Part):
     ends: tuple[NodeName, NodeName]
     type: Literal["beam", "bar"]
     section: Annotated[Name, name_in("sections", "section")]
-    divisions: Annotated[Count, Field(le=1000)] = 1
+    divisions: Divisions = 1
+    releases: list[NodeName] = []
 
     def _mistakes(self) -> Iterator[Mistake]:
-        if self.type == "bar" and self.divisions > 1:
+        if self.type == "bar" and self.divisions != 1:
             yield Mistake("a divided bar would be a chain; remove it, or make the member a beam", "divisions")
+        if self.type == "bar" and self.releases:
+            yield Mistake("a bar is pinned already; remove it, or make the member a beam", "releases")
+        if not set(self.releases) <= set(self.ends):
+            yield Mistake(f"only an end can be released; name {self.ends[0]}, {self.ends[1]} or both", "releases")
+
+
+class Roller(Part):
+    roller: Annotated[Number, Field(ge=-180, le=180), BeforeValidator(_degrees)]
 
 
 class MovingLoad(Part):
@@ -115,8 +171,8 @@ _KEYS = {
     "collapse": ("patterns", ""),
     "shakedown": ("patterns", ""),
     "elastic-limit": ("patterns", ""),
-    "path": ("pattern node deflections", ""),
-    "history": ("node steps", ""),
+    "path": ("pattern node deflections", "axis"),
+    "history": ("node steps", "axis"),
     "bilevel": (
         "patterns",
         "max_deflection max_sway nodes deflection_from max_hinge_rotation max_plastic_strain travelling passes",
@@ -130,6 +186,7 @@ class Analysis(Part):
     patterns: Annotated[list[Pattern], Some] = []
     pattern: Fixed | None = None
     node: AnyNode | None = None
+    axis: Literal["x", "y"] = "y"
     deflections: Annotated[list[Place], Some] = []
     steps: Annotated[list[dict[Fixed, Number]], Some] = []
     max_deflection: Length | None = None
@@ -143,6 +200,11 @@ class Analysis(Part):
     given: list[tuple[AnyNode, Axis, Force]] = []
     wanted: Annotated[list[tuple[AnyNode, Axis]], Some] = []
 
+    @property
+    def load_names(self) -> list[str]:
+        stepped = [name for step in self.steps for name in step]
+        return list(dict.fromkeys([*self.patterns, *stepped, *filter(None, [self.pattern])]))
+
     def _mistakes(self) -> Iterator[Mistake]:
         needed, optional = _KEYS[self.type]
         yield from self._takes(f"the analysis {self.type}", needed.split(), ("type", *optional.split()))
@@ -154,15 +216,58 @@ class FrameDescription(Part):
     nodes: Annotated[dict[Name, tuple[Place, Place]], Some, Field(max_length=MAX_MEMBERS)]
     sections: Annotated[dict[Name, Section], Some]
     members: Annotated[dict[Name, Member], Some, Field(max_length=MAX_MEMBERS)]
-    supports: dict[NodeName, list[Axis]]
+    divisions: Divisions = 1
+    supports: dict[NodeName, Annotated[Roller | list[Axis], one_or_many]]
+    settlements: dict[NodeName, Annotated[tuple[Place, Place, Number], nodal]] = {}
     constant_load: dict[AnyNode, NodalLoad] = {}
+    constant_member_load: LineLoads = {}
     constant_load_factor: Number = 1.0
+    self_weight: Annotated[bool | Name, BeforeValidator(_true_or_name)] = False
     loads: Annotated[dict[Name, dict[AnyNode, NodalLoad]], Field(max_length=MAX_LOADS)] = {}
+    member_loads: Annotated[dict[Name, LineLoads], Field(max_length=MAX_LOADS)] = {}
     moving_loads: dict[Name, MovingLoad] = {}
     analyses: Annotated[dict[Name, Analysis], Some]
 
+    def named_divisions(self, name: str) -> int:
+        """Into how many members, with nodes between them, the case itself divides this one."""
+        member = self.members[name]
+        own = member.type == "bar" or "divisions" in member.model_fields_set
+        count = member.divisions if own else self.divisions
+        return 1 if count == "auto" else count
+
+    def line_loads(self, pattern: str | None) -> dict[str, tuple[float, float]]:
+        """The forces per length of this pattern or, for None, of the constant load, with the weight if it is theirs."""
+        loads = dict(self.constant_member_load if pattern is None else self.member_loads.get(pattern, {}))
+        if self.self_weight == (True if pattern is None else pattern):
+            for name, member in self.members.items():
+                x, y = loads.get(name, (0.0, 0.0))
+                loads[name] = x, y - (self.sections[member.section].weight or 0.0)
+        return loads
+
+    def held(self, node: str) -> list[Axis]:
+        """The axes along which a support keeps the node from moving at all."""
+        support = self.supports.get(node, [])
+        if isinstance(support, Roller):
+            return ["y"] if support.roller % 180 == 0 else ["x"] if support.roller % 180 == 90 else []
+        return support
+
     def _mistakes(self) -> Iterator[Mistake]:
-        if sum(member.divisions for member in self.members.values()) > MAX_MEMBERS:
+        yield from self._mistaken_members()
+        yield from self._mistaken_loads()
+        for node, shifts in self.settlements.items():
+            sloping = isinstance(self.supports.get(node), Roller) and not self.held(node)
+            for axis, shift in zip(AXES, shifts, strict=True):
+                if shift and axis not in (("x", "y") if sloping else self.held(node)):
+                    yield Mistake(f"no support holds {axis} there; add one, or give 0", "settlements", node)
+        for name, analysis in self.analyses.items():
+            if analysis.type == "path" and analysis.axis in self.held(str(analysis.node)):
+                yield Mistake(
+                    f"a support keeps {analysis.node} from deflecting in {analysis.axis}; choose another node or axis",
+                    *("analyses", name, "node"),
+                )
+
+    def _mistaken_members(self) -> Iterator[Mistake]:
+        if sum(map(self.named_divisions, self.members)) > MAX_MEMBERS:
             yield Mistake(f"with their divisions there are more than {MAX_MEMBERS}; use fewer", "members")
         for name, member in self.members.items():
             section = self.sections[member.section]
@@ -178,19 +283,20 @@ class FrameDescription(Part):
         for name in self.nodes:
             if name not in joined:
                 yield Mistake("no member ends at it; add one, or remove the node", "nodes", name)
-        rigid = {end for member in self.members.values() if member.type == "beam" for end in member.ends}
+
+    def _mistaken_loads(self) -> Iterator[Mistake]:
+        for name in dict.fromkeys(member.section for member in self.members.values()):
+            if self.self_weight and self.sections[name].weight is None:
+                yield Mistake("it is missing; self_weight needs it, as a force per length", "sections", name, "weight")
+        beams = [member for member in self.members.values() if member.type == "beam"]
+        rigid = {end for member in beams for end in member.ends if end not in member.releases}
         tables: dict[tuple[str, ...], dict[str, NodalLoad]] = {("loads", name): own for name, own in self.loads.items()}
         for key, loads in (tables | {("constant_load",): self.constant_load}).items():
             for node, load in loads.items():
                 if load[2] and node in self.nodes and node not in rigid:
-                    yield Mistake("no beam ends at this node to take the moment; remove it", *key, node)
+                    yield Mistake("no beam ends at this node, unreleased, to take the moment; remove it", *key, node)
         for name, moving in self.moving_loads.items():
-            if name in self.loads:
+            if name in self.loads or name in self.member_loads or name == self.self_weight:
                 yield Mistake("a load has this name too; rename one of them", "moving_loads", name)
             if any(self.nodes[a] == self.nodes[b] for a, b in pairwise(moving.along)):
                 yield Mistake("two nodes in a row are at one place; list each once", "moving_loads", name, "along")
-        for name, analysis in self.analyses.items():
-            if analysis.type == "path" and "y" in self.supports.get(str(analysis.node), ()):
-                yield Mistake(
-                    f"a support keeps {analysis.node} from deflecting; choose another", "analyses", name, "node"
-                )

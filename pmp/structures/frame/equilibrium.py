@@ -5,7 +5,7 @@ from scipy.linalg import null_space, qr, solve_triangular
 
 from ...arrays import Array
 from ...results.frame import Outcome
-from .description import Analysis
+from .description import Analysis, Roller
 from .findings import Unanswered
 from .first_order import FirstOrder
 from .patterns import patterns
@@ -23,10 +23,13 @@ def equilibrium_load(first_order: FirstOrder, analysis: Analysis) -> Outcome:
     given = {model.dof(node, axis): value for node, axis, value in analysis.given}
     wanted = [model.dof(node, axis) for node, axis in analysis.wanted]
     for node, axis in [own[:2] for own in analysis.given] + analysis.wanted:
-        if not model.assembly.free[model.dof(node, axis)]:
+        on_track = isinstance(model.frame.supports.get(node), Roller) and axis != "rotation"
+        if on_track and not model.frame.held(node):
+            raise Unanswered(f"node {node} is on a sloping track, which takes a part of any load there; leave it out")
+        if axis in model.frame.held(node) or not (on_track or model.assembly.free[model.dof(node, axis)]):
             raise Unanswered(f"{axis} of node {node} is held, so no load there is fixed by equilibrium; leave it out")
     matrix = _of_mechanism(first_order, analysis.pattern) / model.levers[:, None]
-    zeros = {int(dof): 0.0 for dof in np.flatnonzero(model.assembly.free) if dof not in wanted}
+    zeros = {int(dof): 0.0 for dof in np.flatnonzero(matrix.any(axis=1) | model.assembly.free) if dof not in wanted}
     for known in (given, zeros | given):
         rows = list(known)
         if (
@@ -46,9 +49,8 @@ def equilibrium_load(first_order: FirstOrder, analysis: Analysis) -> Outcome:
 def _of_mechanism(first_order: FirstOrder, name: str | None) -> Array:
     """The equilibrium matrix, without the forces that would do work on the pattern's mechanism."""
     model = first_order.model
-    matrix = (
-        first_order.equilibrium.toarray() * np.tile(model.levers[[0, 2, 2]], len(model.ends))
-    ) * model.assembly.free[:, None]
+    matrix = first_order.equilibrium.toarray() * np.tile(model.levers[[0, 2, 2]], len(model.ends))
+    matrix = np.apply_along_axis(model.assembly.movable, 0, matrix)
     if name is None:
         return matrix
     if not (collapse := first_order.mechanism(patterns(model, [name])[0])):

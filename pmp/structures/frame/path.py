@@ -7,12 +7,13 @@ of yielding, then the deformation of the member that has just yielded or is abou
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array
 from ..stiffness import Singular
+from .loads import Load
 from .states import Mechanics, State
 
 # In radians, or as a strain: the most and the least that a step turns or stretches a member.
@@ -45,14 +46,12 @@ class Goal:
 
 
 class Path:
-    """`here` is the last state reached. `tick` is called at each step."""
+    """`load` is added to what the start carries. `here` is the last state reached. `tick` is called at each step."""
 
-    def __init__(
-        self, mechanics: Mechanics, start: State, base: Array, load: Array, tick: Callable[[], object]
-    ) -> None:
-        self._mechanics, self._base, self._load, self._tick = mechanics, base, load, tick
+    def __init__(self, mechanics: Mechanics, start: State, load: Load, tick: Callable[[], object]) -> None:
+        self._mechanics, self._ramp, self._load, self._tick = mechanics, mechanics.ramp(start, load), load.free, tick
         self.here = self._before = mechanics.restarted(start)
-        self._held: Array | None = load
+        self._held: Array | None = self._load
         self._longest, self._steps = LONGEST_STEP, 0
         model = mechanics.model
         self._least_energy = 1e-14 * float(model.elastic[:, 0, 0] @ model.lengths**2)  # at a strain of 1e-7
@@ -108,8 +107,11 @@ class Path:
         return self._tangent(self.here)
 
     def _tangent(self, state: State) -> Array:
+        return self._solved(state, self._mechanics.driving(state, self._ramp))
+
+    def _solved(self, state: State, forces: Array) -> Array:
         try:
-            return self._mechanics.model.assembly.lu(state.matrices, self._mechanics.springs).solve(self._load)
+            return self._mechanics.model.assembly.lu(state.matrices, self._mechanics.springs).solve(forces)
         except Singular:
             raise Lost("its stiffness is singular") from None
 
@@ -127,12 +129,12 @@ class Path:
         if self._steps > MAX_STEPS:
             raise Lost(f"it has taken {MAX_STEPS} steps")
         tangent = self.tangent()
-        rate = 1 / mechanics.extent(tangent)
+        rate = self._rate(tangent)
         cuts = 0
         while True:
             for sign, held in self._controls(tangent, rate):
                 move, change = sign * rate * tangent, sign * rate
-                strains, forces = self._rates(move)
+                strains, forces = self._rates(move, change)
                 length = min(self._longest, self._next_event(strains, forces)[0]) / 3**cuts
                 if length < HOPELESS_STEP:
                     self._snap()
@@ -148,6 +150,10 @@ class Path:
                         return aimed
             cuts += 1
 
+    def _rate(self, tangent: Array) -> float:
+        """Of the factor, by the length of a step."""
+        return 1 / self._mechanics.extent(tangent)
+
     def _takes_up_slack(self) -> bool:
         """A frame that is unstable only while a bar hangs slack leans over until that bar holds it."""
         mechanics, here = self._mechanics, self.here
@@ -157,7 +163,7 @@ class Path:
         lean = mechanics.model.assembly.softest_motion(here.matrices)
         for sign in (1, -1):
             u = here.u + sign * SHORTEST_STEP / mechanics.extent(lean) * lean
-            there = mechanics.balanced(here, self._base, self._load, u, here.factor, None, True)
+            there = mechanics.balanced(here, self._ramp, u, here.factor, None, True)
             elastic = there and np.abs(there.worn - here.worn).max() < SHORTEST_STEP
             if there and elastic and there.tangents[slack, 0, 0].any() and mechanics.is_stiff(there):
                 self.here = there
@@ -169,11 +175,11 @@ class Path:
         mechanics, here = self._mechanics, self.here
         push = self._tangent(mechanics.restarted(here))
         u = here.u + push * math.copysign(10 * SHORTEST_STEP / mechanics.extent(push), self._load @ push)
-        if not (there := mechanics.balanced(here, self._base, self._load, u, here.factor, self._load, True)):
+        if not (there := mechanics.balanced(here, self._ramp, u, here.factor, self._load, True)):
             raise Lost("Newton's method no longer converges")
         self._before, self.here, self._held, self._longest = here, there, self._load, LONGEST_STEP / 100
 
-    def _controls(self, tangent: Array, rate: float) -> Iterator[tuple[float, Array]]:
+    def _controls(self, tangent: Array, rate: float) -> Iterator[tuple[float, Array | None]]:
         """Which way to go along the tangent, and what to hold, in the order of trying."""
         here, model = self.here, self._mechanics.model
         last, along = here.u - self._before.u, tangent * np.where(model.levers == 1, 1, 1e-6)
@@ -186,7 +192,7 @@ class Path:
             fresh = np.sum(np.isinf(here.margins) & ~np.isinf(self._before.margins), axis=1) > 0
             if (work := self._through_members(here.dissipation * np.reshape(fresh, (-1, 1)))).any():
                 yield math.copysign(1, work @ tangent), work
-        length, strain = self._next_event(*self._rates(onward * rate * tangent))
+        length, strain = self._next_event(*self._rates(onward * rate * tangent, onward * rate))
         if length <= self._longest:
             yield onward, self._through_members(strain)
         yield onward, along
@@ -195,9 +201,11 @@ class Path:
         """A derivative by the members' deformations as one by the displacements."""
         return self._mechanics.model.assembly.gathered(np.einsum("mi,mij->mj", by_deformations, self.here.rates))
 
-    def _rates(self, move: Array) -> tuple[Array, Array]:
-        """Of the members' deformations and forces."""
+    def _rates(self, move: Array, change: float) -> tuple[Array, Array]:
+        """Of the members' deformations and forces, from those of the displacements and the factor."""
         strains = np.einsum("mij,mj->mi", self.here.rates, move[self._mechanics.model.assembly.ends])
+        if self._ramp.bends is not None:
+            strains -= change * self._ramp.bends
         return strains, np.einsum("mij,mj->mi", self.here.tangents, strains)
 
     def _next_event(self, strains: Array, forces: Array) -> tuple[float, Array]:
@@ -244,4 +252,34 @@ class Path:
             self.cut_back(lambda state: goal.left(state) >= 0)
 
     def _balanced(self, origin: State, u: Array, factor: float, held: Array | None) -> State | None:
-        return self._mechanics.balanced(origin, self._base, self._load, u, factor, held)
+        return self._mechanics.balanced(origin, self._ramp, u, factor, held)
+
+
+class Settlement(Path):
+    """The supports move by factor times their settlements, while the load stays as it is."""
+
+    def __init__(self, mechanics: Mechanics, start: State, tick: Callable[[], object]) -> None:
+        super().__init__(mechanics, start, mechanics.model.unloaded, tick)
+        # A determinate frame settles without any force to measure the unbalance against.
+        least = 1e-6 * np.abs(self._resistance(self.here) / mechanics.model.levers).max()
+        self._ramp, self._held = replace(self._ramp, least=max(self._ramp.least, least)), None
+
+    def is_stable(self, state: State) -> bool:
+        """Hinges that form a mechanism do not run away, as only the supports move them."""
+        return self._mechanics.is_stiff(self._mechanics.restarted(state))
+
+    def _resistance(self, state: State) -> Array:
+        model = self._mechanics.model
+        return model.assembly.gathered(np.einsum("mij,mj->mi", state.matrices, model.settlements[model.assembly.ends]))
+
+    def _tangent(self, state: State) -> Array:
+        return self._mechanics.model.settlements - self._solved(state, self._resistance(state))
+
+    def _rate(self, tangent: Array) -> float:
+        return 1 / max(self._mechanics.extent(tangent), SHORTEST_STEP)  # the frame may move as a rigid body
+
+    def _controls(self, tangent: Array, rate: float) -> Iterator[tuple[float, Array | None]]:
+        yield 1.0, None
+
+    def _snap(self) -> None:
+        raise Lost("Newton's method no longer converges")

@@ -9,6 +9,7 @@ from symbolic.errors import ProblemError
 
 from ...arrays import Array
 from .description import MovingLoad
+from .loads import Load
 from .model import Model
 
 MAX_NUMBERS = 50_000_000
@@ -19,7 +20,7 @@ class Pattern:
     """`position` is the distance of a moving load's front along its route."""
 
     name: str
-    load: Array
+    load: Load
     position: float | None = None
 
 
@@ -27,11 +28,9 @@ def patterns(model: Model, names: Sequence[str]) -> list[Pattern]:
     found: list[Pattern] = []
     for name in names:
         moving = model.frame.moving_loads.get(name)
-        for pattern in (
-            _positions(model, name, moving) if moving else [Pattern(name, model.vector(model.frame.loads[name]))]
-        ):
+        for pattern in _positions(model, name, moving) if moving else [Pattern(name, model.pattern(name))]:
             found.append(pattern)
-            if len(found) * len(pattern.load) > MAX_NUMBERS:
+            if len(found) * len(model.levers) > MAX_NUMBERS:
                 raise ProblemError(
                     f"patterns: {name} makes too many positions for so many nodes; divide the members less"
                 )
@@ -43,20 +42,16 @@ def _positions(model: Model, name: str, moving: MovingLoad) -> Iterator[Pattern]
 
     Between two nodes the load reaches them as through a simply supported stringer.
     """
-    nodes = [model.index[node] for node in model.route(moving.along)]
+    nodes = model.route(moving.along)[0]
     places = np.r_[0, np.cumsum(np.hypot(*np.diff(model.points[nodes], axis=0).T))]
-    fronts = np.sort(
-        np.r_[
-            places,
-            places + moving.length / 2,
-            places + moving.length,
-            np.linspace(0, places[-1] + moving.length, moving.positions or 0),
-        ]
-    )
+    # A cut only locates a hinge. As a position it would bring further hinges to locate.
+    stops = places[[not model.is_cut[node] for node in nodes]]
+    even = np.linspace(0, places[-1] + moving.length, moving.positions or 0)
+    fronts = np.sort(np.r_[stops, stops + moving.length / 2, stops + moving.length, even])
     for front in fronts[np.r_[True, np.diff(fronts) > 1e-9 * places[-1]]].tolist():
-        load = np.zeros((len(model.nodes), 3))
+        load = np.zeros((len(model.points), 3))
         np.add.at(load[:, :2], nodes, np.outer(_shares(places, front, moving.length), moving.force))
-        yield Pattern(f"{name} at {front:.9g}", load.ravel() * model.assembly.free, front)
+        yield Pattern(f"{name} at {front:.9g}", model.load(load.ravel()), front)
 
 
 def _shares(places: Array, front: float, length: float) -> Array:

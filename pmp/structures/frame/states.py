@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..stiffness import Singular
+from .loads import Load
 from .members import at_ends, deformed, loaded
 from .model import Model
 
@@ -20,7 +21,10 @@ LINE_SEARCHES, SETTLING_PATIENCE = 12, 20
 
 @dataclass(frozen=True, slots=True)
 class State:
-    """Displacements `u` at a load `factor`, with a row for each member as `members.loaded` describes."""
+    """Displacements `u` at a load `factor`, with a row for each element as `members.loaded` describes.
+
+    `nodal` has the forces that the elements need at the points, which balance the load that is `applied`.
+    """
 
     u: Array
     factor: float
@@ -34,6 +38,23 @@ class State:
     dissipation: Array
     matrices: Array
     nodal: Array
+    applied: Load
+
+
+@dataclass(frozen=True, slots=True)
+class Ramp:
+    """The load base + factor·load. Unbalance is measured against the force `least`, if the members carry less.
+
+    `bends` has the deformations that the part of `load` between the points gives free elements, if there is such.
+    """
+
+    base: Load
+    load: Load
+    least: float
+    bends: Array | None
+
+    def at(self, factor: float) -> Load:
+        return self.base + self.load * factor
 
 
 class Mechanics:
@@ -42,38 +63,52 @@ class Mechanics:
         self._laws = model.elastic, model.gaps, planes.hardening, planes.counts, planes.normals, planes.regimes
         self._yielding = planes.diagrams, planes.scales, planes.residuals
         self._prestrain = np.outer(model.prestress / model.elastic[:, 0, 0], [1, 0, 0])
-        self._stiffest = max(model.elastic[:, 0, 0].max(), (3 * model.elastic[:, 1, 1] / model.lengths**2).max())
+        bending = np.maximum(model.elastic[:, 1, 1], model.elastic[:, 2, 2])
+        self._stiffest = max(model.elastic[:, 0, 0].max(), (3 * bending / model.lengths**2).max())
         # A node that hangs on slack or straight cables has no stiffness at all, and Newton's method needs some.
         self.springs = 1e-13 * self._stiffest * model.levers**2
         self._flexibility = np.linalg.pinv(model.elastic)
 
     def unloaded(self) -> State:
+        """Any prestress is still held by forces at the nodes."""
         count = len(self.model.ends)
-        return self._state(np.zeros(len(self.model.levers)), 0.0, np.zeros((count, 3)), np.zeros((count, 4)))
+        state = self._state(np.zeros(len(self.model.levers)), 0.0, np.zeros((count, 3)), np.zeros((count, 4)))
+        return replace(state, applied=self.model.load(state.nodal))
 
     def restarted(self, state: State) -> State:
         """With an elastic tangent and a factor of zero, for a load that may unload what has yielded."""
-        return self._state(state.u, 0.0, state.plastic, state.worn, 1e-6)
+        return self._state(state.u, 0.0, state.plastic, state.worn, state.applied, 1e-6)
+
+    def ramp(self, state: State, load: Load) -> Ramp:
+        """`load` is added to what the state carries."""
+        bends, least = self.model.free_rotations(load.spread), np.abs(state.nodal / self.model.levers).max()
+        return Ramp(replace(state.applied, free=state.nodal), load, least, bends if bends.any() else None)
+
+    def driving(self, state: State, ramp: Ramp) -> Array:
+        """How the unbalance grows with the factor. A load between the points adds its fixed-end forces."""
+        if ramp.bends is None:
+            return ramp.load.free
+        fixed = np.einsum("mi,mij->mj", np.einsum("mij,mj->mi", state.tangents, ramp.bends), state.rates)
+        return ramp.load.free + self.model.assembly.movable(self.model.assembly.gathered(fixed))
 
     def balanced(
         self,
         origin: State,
-        base: Array,
-        load: Array,
+        ramp: Ramp,
         u: Array,
         factor: float,
         held: Array | None,
         settling: bool = False,
     ) -> State | None:
-        """Equilibrium with base + factor·load, one step of yielding from `origin`, if it is found from this guess.
+        """Equilibrium on the ramp, one step of yielding from `origin`, if it is found from this guess.
 
         held·u stays as it is in the guess, or without `held` the factor does. `settling` seeks the least energy
         at length.
         """
-        model, state = self.model, self._state(u, factor, origin.plastic, origin.worn)
-        loads, least = np.column_stack([load, load]), np.abs(base / model.levers).max()
+        model, least, applied = self.model, ramp.least, ramp.at(factor)
+        state = self._state(u, factor, origin.plastic, origin.worn, applied)
         for _ in range(self._max_iterations * (SETTLING_PATIENCE if settling else 1)):
-            loads[:, 0] = base + factor * load - state.nodal
+            loads = np.column_stack([applied.free - state.nodal, self.driving(state, ramp)])
             size = np.abs(state.forces / model.levers[:3][[0, 2, 2]]).max()
             unbalance = np.abs(loads[:, 0] / model.levers).max()
             rounding = min(2e-15 * self._stiffest * np.abs(state.u).max(), ROUGHLY_BALANCED * max(size, least))
@@ -86,12 +121,15 @@ class Mechanics:
             if held is not None:
                 change = -(held @ move) / (held @ by_factor)
                 move, factor = move + change * by_factor, factor + change
+                applied = ramp.at(factor)
             if not np.isfinite(move).all():
                 return None
+            if held is not None and ramp.bends is not None:
+                state = self._state(state.u, factor, origin.plastic, origin.worn, applied)
             # With the work held, equilibrium is the least energy, and a move uphill leads to a saddle instead.
-            if (settling or held is load) and move @ (state.nodal - base - factor * load) > 0:
+            if (settling or held is ramp.load.free) and move @ (state.nodal - applied.free) > 0:
                 move = -move
-            state = self._searched(origin, state, move, base + factor * load)
+            state = self._searched(origin, state, move, applied)
         return None
 
     def is_stiff(self, state: State) -> bool:
@@ -111,13 +149,13 @@ class Mechanics:
     def energy(self, forces: Array) -> float:
         return float(np.einsum("mi,mij,mj->", forces, self._flexibility, forces))
 
-    def _searched(self, origin: State, state: State, move: Array, applied: Array) -> State:
+    def _searched(self, origin: State, state: State, move: Array, applied: Load) -> State:
         """Along the move until the energy stops falling, which keeps Newton's method from cycling between hinges."""
-        slope = float(move @ (state.nodal - applied))
+        slope = float(move @ (state.nodal - applied.free))
         low, high, share = (0.0, slope), None, min(1.0, LONGEST_CORRECTION / (self.extent(move) or 1.0))
         for _ in range(LINE_SEARCHES):
-            trial = self._state(state.u + share * move, 0.0, origin.plastic, origin.worn)
-            now = float(move @ (trial.nodal - applied))
+            trial = self._state(state.u + share * move, 0.0, origin.plastic, origin.worn, applied)
+            now = float(move @ (trial.nodal - applied.free))
             if slope >= 0 or abs(now) < -0.8 * slope or (now < 0 and not high):
                 break
             low, high = ((share, now), high) if now < 0 else (low, (share, now))
@@ -125,10 +163,20 @@ class Mechanics:
             share = low[0] + (high[0] - low[0]) * min(max(low[1] / (low[1] - high[1]), 0.15), 0.7)
         return trial
 
-    def _state(self, u: Array, factor: float, plastic: Array, worn: Array, tolerance: float = YIELDS) -> State:
-        model, assembly = self.model, self.model.assembly
+    def _state(
+        self,
+        u: Array,
+        factor: float,
+        plastic: Array,
+        worn: Array,
+        applied: Load | None = None,
+        tolerance: float = YIELDS,
+    ) -> State:
+        model, assembly, applied = self.model, self.model.assembly, applied or self.model.unloaded
         q, rates, lengths = deformed(u[assembly.ends], model.spans)
         q += self._prestrain
+        if applied.spread.any():
+            q -= model.free_rotations(applied.spread)
         found = loaded(q, plastic, worn, *self._laws, *self._yielding, tolerance)
         nodal, matrices = at_ends(rates, lengths, found[2], found[3])
-        return State(u, factor, q, rates, *(*found, matrices, assembly.gathered(nodal) * assembly.free))
+        return State(u, factor, q, rates, *(*found, matrices, assembly.movable(assembly.gathered(nodal)), applied))

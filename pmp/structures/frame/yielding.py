@@ -68,6 +68,11 @@ def planes(sections: list[tuple[str, Section]], hinged: np.ndarray, lengths: Arr
     return Planes(counts, normals, regimes, capacities, scales, diagrams, hardening, residuals)
 
 
+def bending_planes(section: Section) -> list[tuple[float, float]]:
+    """Each as (a, b) in a·N + b·M <= Mp."""
+    return [normal[:2] for regime, normal in _normals(section) if regime == 2]
+
+
 def _normals(section: Section) -> list[tuple[int, tuple[float, float, float]]]:
     found = [(regime, (1.0 - 2 * regime, 0.0, 0.0)) for regime in (0, 1) if section.diagram(REGIMES[regime])]
     if not section.diagram("plastic_moment"):
