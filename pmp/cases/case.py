@@ -1,17 +1,23 @@
 """A checked case, from a file or from Python."""
 
+import copy
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symbolic.errors import ProblemError, suggestion
 
 from ..results.records import Check, Structure
-from . import keys
+from . import catalogues, keys
+from .ambiguities import Doubt, mixture
+from .idle import idle, unused_constants
 from .schemas import ArchFile, ControlFile, FrameFile, TrussFile
-from .slips import slips, unused_constants
+from .slips import slips
 from .text import Source, read_source
+from .units import unit_of
 from .validation import added_names, respelt, validated
 
 if TYPE_CHECKING:
@@ -51,8 +57,11 @@ class Case:
     """
 
     def __init__(self, data: Mapping[str, Any]) -> None:
-        self._checked = validated(data)
-        self._warnings = tuple(slips(self._checked))
+        # Doubts are about how the case was typed, so they are handed on to its copies, whose tables no longer show it.
+        self._folder = Path()
+        tables, self._doubts = catalogues.inlined(respelt(data), self._folder)
+        self._checked, doubts = validated(tables)
+        self._doubts += doubts
         # Expressions are checked by reading them, and a structure by setting it up.
         if self.kind != "arch":
             _ = self._statement if self.kind == "control" else self._model
@@ -70,7 +79,7 @@ class Case:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Likely slips, which the result repeats."""
-        return self._warnings
+        return tuple(dict.fromkeys([*(text for _, text in self._doubts), *slips(self._checked), *idle(self._checked)]))
 
     @property
     def problem(self) -> "Problem":
@@ -121,7 +130,7 @@ class Case:
         >>> pmp.read_case("cracow-arch").changed({"limits.deflection": "100 mm"}).data["limits"]
         {'deflection': 0.1}
         """
-        return _changed(self.data, changes)
+        return _changed(self.data, changes, self._folder, self._doubts)
 
     def __repr__(self) -> str:
         return f"Case({self.data})"
@@ -144,7 +153,7 @@ class Case:
         if isinstance(self._checked, TrussFile):
             from ..structures.truss.model import Model as TrussModel
 
-            return TrussModel(self._checked)
+            return TrussModel(self._checked, self._checked.units.gravity)
         assert isinstance(self._checked, FrameFile)
         from ..structures.frame.model import Model
 
@@ -159,7 +168,19 @@ class Case:
         return check_arch(self._checked, self._checked.units.gravity, trajectory, cost)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self.data,)
+        return Case, (self.data,), {"_doubts": self._doubts, "_folder": self._folder}
+
+    def _varied(self, axes: Mapping[str, Sequence[Any]]) -> "Case":
+        """With the doubts about a sweep's values, which reach its points as numbers."""
+        case = copy.copy(self)
+        for key, values in axes.items():
+            typed = [self.changed({key: own}) for own in values if isinstance(own, str | list | tuple | dict)]
+            doubts = [text for own in typed for place, text in own._doubts if _within(place, key)]
+            bare = [own for own in values if isinstance(own, int | float) and own]
+            if bare and (given := [own for own in values if isinstance(own, str) and unit_of(own)]):
+                doubts.append(mixture(key, bare[0], given[0]))
+            case._doubts = [*case._doubts, *(("", text) for text in dict.fromkeys(doubts))]
+        return case
 
     @property
     def _structure(self) -> Structure | None:
@@ -244,7 +265,12 @@ class Truss(Case):
     areas : dict
         By group: its `members`; `min` and `max`, with a `step` if stepped, or a `catalogue`; optionally the `start`.
     catalogues : dict, optional
-        By name: the areas on offer.
+        By name: the areas on offer; or sections by name, each with its `area` and `radius` of gyration; or the path of
+        a CSV file of such sections.
+    self_weight : bool or dict, optional
+        True to add the members' weight to every load case, or its factor by load case.
+    vertical : {"x", "y", "z"}, optional
+        The axis that points up. By default it is the last.
     shape : dict, optional
         By variable: `min`, `max`, optionally a `step`, and `moves`. Each move sets the `axis` of a `node` to `factor`
         times the variable.
@@ -287,21 +313,33 @@ class Frame(Case):
         By name: [x, y].
     sections : dict
         By name: `EA`, and for a beam `EI`; the capacities `tension`, `compression` and `plastic_moment`, unlimited if
-        left out; optionally `axial_hardening`, `moment_hardening`, `interaction`, `prestress`, `only` and `gap`.
+        left out; optionally `axial_hardening`, `moment_hardening`, `interaction`, `prestress`, `only`, `gap` and
+        the `weight` per length.
     members : dict
-        By name: `ends`, `type` ("beam" or "bar") and `section`; optionally `divisions`, as hinges form only at nodes.
+        By name: `ends`, `type` ("beam" or "bar") and `section`; optionally `divisions`, a number or "auto", and
+        `releases`, the ends that take no moment.
     supports : dict
-        By node: what is held, of "x", "y" and "rotation".
+        By node: what is held, of "x", "y" and "rotation"; or {"roller": degrees}, the slope of its track.
     analyses : dict
         By name: a `type` with its keys. "collapse", "shakedown" and "elastic-limit" take `patterns`; "bilevel" takes
         those and limits such as `max_deflection`; "path" takes `pattern`, `node` and `deflections`; "history" takes
-        `node` and `steps`; "equilibrium-load" takes `given` and `wanted`.
+        `node` and `steps`; both may take an `axis`; "equilibrium-load" takes `given` and `wanted`.
     loads : dict, optional
         By pattern and node: [Fx, Fy] or [Fx, Fy, M].
+    member_loads : dict, optional
+        By pattern and member: [qx, qy] per length.
     moving_loads : dict, optional
         By name: the nodes that it runs `along`, its whole `force`, and for a patch its `length`.
     constant_load : dict, optional
         By node: a load that acts first, and that no load factor scales.
+    constant_member_load : dict, optional
+        By member: [qx, qy] per length, as a part of the constant load.
+    self_weight : bool or str, optional
+        True to add the members' weight to the constant load, or the name of the pattern that it joins.
+    settlements : dict, optional
+        By node: [dx, dy] or [dx, dy, rotation] of its support, imposed before any load.
+    divisions : int or "auto", optional
+        For the beams that give none.
     constant_load_factor : float, optional
         A factor on the constant load, for sweeps.
     units : dict, optional
@@ -360,25 +398,42 @@ def read_case(source: str | PathLike[str], changes: Mapping[str, Any] | None = N
         raise ProblemError("source: give the path of a case file, or the name of an example")
     file = read_source(source)
     try:
-        case = _changed(respelt(file.tables), changes) if changes else Case(file.tables)
+        folder = Path(source).absolute().parent
+        case = _changed(respelt(file.tables), changes or {}, folder, [("", text) for text in file.warnings])
     except ProblemError as error:
         raise ProblemError(_with_lines(str(error), file, changes or {})) from None
-    case._warnings = (*file.warnings, *case.warnings)
     return case
 
 
-def _changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> Case:
+def _changed(tables: dict[str, Any], changes: Mapping[str, Any], folder: Path, doubts: list[Doubt]) -> Case:
     """A change may add a name, unless that is a constant which nothing uses."""
     if not isinstance(changes, Mapping):
         raise ProblemError('changes: give a dictionary, such as {"limits.deflection": 0.1}')
-    case = Case(keys.changed(tables, changes))
+    # A file that a change replaces need not exist, and a change may reach into one that is read.
+    whole = {key: own for key, own in changes.items() if re.fullmatch(r"(?i)catalogues(\.[^.]*)?", str(key))}
+    read, of_files = catalogues.inlined(keys.changed(tables, whole) if whole else tables, folder)
+    others = {key: own for key, own in changes.items() if key not in whole}
+    case = Case(keys.changed(read, others) if others else read)
+    case._folder = folder
+    kept = [own for own in doubts if not any(_within(own[0], key) for key in changes)]
+    # One entry that is set with its unit, in a list that holds numbers, is no mixture that anybody typed.
+    fresh = [
+        (place, text)
+        for place, text in case._doubts
+        if not any(_within(key, place) and not _within(place, key) for key in changes)
+    ]
+    case._doubts = [*kept, *of_files, *fresh]
     for key in changes:
-        if added := added_names(tables, key):
+        if added := added_names(tables if key in whole else read, key):
             if added[0] in unused_constants(case._checked):
                 raise ProblemError(f"{key}: there is no such constant; {suggestion(*added)}")
             if (mend := suggestion(*added)).endswith("?"):
-                case._warnings += (f"{key} adds {added[0]}, which the case did not have; {mend}",)
+                case._doubts.append(("", f"{key} adds {added[0]}, which the case did not have; {mend}"))
     return case
+
+
+def _within(key: str, outer: str) -> bool:
+    return f"{keys.normal_key(key)}.".casefold().startswith(f"{keys.normal_key(outer)}.".casefold())
 
 
 def _with_lines(message: str, file: Source, changes: Mapping[str, Any]) -> str:

@@ -1,9 +1,9 @@
 """Values that are possible, but more likely a slip."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ..structures.truss.description import listed
-from . import tokens
 from .schemas import ArchFile, ControlFile, File, FrameFile, TrussFile
 
 STRESS, DENSITY, LENGTH, LINE_LOAD = (-2, 1, 0), (-3, 0, 1), (1, 0, 0), (-1, 1, 0)
@@ -12,13 +12,13 @@ _SI = {STRESS: "Pa", DENSITY: "kg/m³", LENGTH: "m", LINE_LOAD: "N/m"}
 
 def slips(case: File) -> Iterator[str]:
     if isinstance(case, ControlFile):
-        yield from (f"constants.{name} is used nowhere" for name in unused_constants(case))
         return
     if isinstance(case, FrameFile):
         yield from _of_frame(case)
         return
     if isinstance(case, TrussFile):
         yield from _unchecked(case)
+        yield from _of_directions(case)
     # From soft timber and plastics to diamond, and from foam to the heaviest metals.
     usual = [
         ("material.young_modulus", case.material.young_modulus, STRESS, 5e8, 1.3e12),
@@ -30,16 +30,6 @@ def slips(case: File) -> Iterator[str]:
         if not least <= in_si <= most:
             size = "small" if in_si < least else "large"
             yield f"{key} is {in_si:.4g} {_SI[dimension]}, which is very {size}; check it, or write it with its unit"
-
-
-def unused_constants(case: File) -> list[str]:
-    if not isinstance(case, ControlFile):
-        return []
-    cost = case.objective[1].model_dump()
-    tables = case.constants, case.definitions, case.dynamics, case.constraints, case.guess, cost
-    texts = [*case.interval, *case.boundary, *(text for table in tables for text in table.values())]
-    used = {word for text in texts for word in tokens.split(str(text))}
-    return [name for name in case.constants if name not in used]
 
 
 def _of_arch(arch: ArchFile) -> list[tuple[str, float, tuple[int, int, int], float, float]]:
@@ -88,9 +78,32 @@ def _unchecked(truss: TrussFile) -> Iterator[str]:
             yield f"loads.{name} is checked against no limit; add it to limits.ultimate or limits.serviceability"
 
 
+def _of_directions(truss: TrussFile) -> Iterator[str]:
+    by_width = any(isinstance(rule.limit, str) for rule in listed(truss.limits.displacement))
+    if by_width:
+        yield from _not_the_span("limits.displacement", truss, max(truss.widths, key=lambda axis: truss.widths[axis]))
+    if len(truss.axes) == 3 and not truss.vertical and (by_width or truss.self_weight):
+        forces = [force for case in truss.loads.values() for force in case.values()]
+        if -sum(force[1] for force in forces) > abs(sum(force[2] for force in forces)):
+            yield 'vertical is taken as z, though the loads act mostly down y; give vertical = "y" or "z"'
+
+
+def _not_the_span(key: str, case: TrussFile | FrameFile, axis: int) -> Iterator[str]:
+    """Over several spans, or with an overhang, the width allows more than a code's span would."""
+    places = [point[axis] for point in case.nodes.values()]
+    stops = sorted({min(places), max(places), *(case.nodes[node][axis] for node, own in case.supports.items() if own)})
+    width, span = stops[-1] - stops[0], max((last - first for first, last in pairwise(stops)), default=0)
+    if span < 0.98 * width:
+        yield (
+            f"{key} takes L as the whole width, {width:.6g}, though no span is over {span:.6g}; "
+            "if that is not meant, give a length"
+        )
+
+
 def _of_frame(frame: FrameFile) -> Iterator[str]:
-    if frame.constant_load_factor != 1 and not frame.constant_load:
-        yield "constant_load_factor has no effect, as there is no constant_load"
+    for name, analysis in frame.analyses.items():
+        if isinstance(analysis.max_deflection, str):
+            yield from _not_the_span(f"analyses.{name}.max_deflection", frame, 0)
     size = max(max(own) - min(own) for own in zip(*frame.nodes.values(), strict=True))
     for name, section in frame.sections.items():
         if section.EI and (radius := (section.EI / section.EA) ** 0.5) > size:

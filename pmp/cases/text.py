@@ -76,7 +76,7 @@ def read_source(source: str | PathLike[str]) -> Source:
         raise ProblemError(
             f"{source}: it is larger than {MAX_BYTES // 10**6} MB; give a case file, or state the case in Python"
         )
-    text, warnings = _decoded(content)
+    text, warnings = decoded(content, "the case file")
     warnings += tuple(islice(_decimal_commas(text), 5))
     try:
         try:
@@ -95,7 +95,7 @@ def parsed(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
-def _decoded(content: bytes) -> tuple[str, tuple[str, ...]]:
+def decoded(content: bytes, name: str) -> tuple[str, tuple[str, ...]]:
     encoding, warnings = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8"), []
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
@@ -104,7 +104,7 @@ def _decoded(content: bytes) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError as error:
         text, line = content.decode("cp1252", "replace"), content[: error.start].count(b"\n") + 1
         warnings.append(
-            f"line {line} of the case file is not UTF-8, so the file was read as Windows-1252; if its letters look "
+            f"line {line} of {name} is not UTF-8, so the file was read as Windows-1252; if its letters look "
             "wrong, save it as UTF-8"
         )
     return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text)).rstrip("\x1a"), tuple(warnings)

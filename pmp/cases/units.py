@@ -1,10 +1,11 @@
 """A case's units, and quantities written with units of their own. pint is imported only if there are any."""
 
 import re
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationError, ValidationInfo, field_validator
 
 from ..structures.schema import Mistake, Part
 from . import tokens
@@ -27,6 +28,8 @@ _ALIASES = {"Nm": "N*m", "Nmm": "N*mm", "MNm": "MN*m", "mPa": "mPa"}
 _ANY_CASE = {"kn": "kN", "knm": "kN*m", "kncm": "kN*cm"} | {
     name.lower(): name for name in ("kPa", "MPa", "GPa", "ksi", "psi", "kip")
 }
+_TON = re.compile(r"(?<![^\W\d])(k|kilo|force_)?(?i:tons?)(_force)?(?![^\W\d])")
+_AMERICAN = re.compile(r"(?<![^\W\d])(in|inch|inches|ft|foot|feet|yd|yards?|mi|miles?)(?![^\W\d])")
 MAX_LENGTH = 100
 
 
@@ -45,11 +48,14 @@ def _tidy(text: str) -> str:
 
 
 @lru_cache(256)
-def _unit(text: str) -> Any:
+def _unit(text: str, length: str = "m") -> Any:
+    """`length` is the case's unit, which may have to settle what a ton is."""
     try:
         if len(text) <= MAX_LENGTH and _UNIT.fullmatch(
             tidy := re.sub(r"(?<=[^\W\d])[-.](?=[^\W\d])", "*", _tidy(text))
         ):
+            if ton := ton_in(tidy, length):
+                tidy = _TON.sub(lambda match: f"{match[1] or ''}{ton}{match[2] or ''}", tidy)
             named = re.sub(r"([^\W\d]+)(?:\^|\*\*)?(-?\d)?", _factor, tidy)
             unit = _registry().parse_units(named)
             if _registry().Quantity(0.0, unit).to_base_units().magnitude == 0:  # not decibels or degrees Celsius
@@ -57,6 +63,19 @@ def _unit(text: str) -> Any:
     except Exception:  # pint has no one base class for what it raises
         pass
     raise Mistake(f"{text!r} is not a known unit; write it as in mm, kN/m or N/mm^2")
+
+
+def ton_in(unit: str, length: str) -> str | None:
+    """What a bare ton in this unit is: the short one beside American units, and otherwise the tonne."""
+    if not _TON.search(unit):
+        return None
+    beside = _TON.sub("", unit) if re.search(r"[^\W\d]", _TON.sub("", unit)) else length
+    return "short_ton" if _AMERICAN.search(beside) else "metric_ton"
+
+
+def unit_of(text: str) -> str:
+    """As it is written in a quantity."""
+    return parts[4] if (parts := _QUANTITY.fullmatch(_tidy(text))) else ""
 
 
 def _factor(match: re.Match[str]) -> str:
@@ -92,6 +111,14 @@ class Units(Part):
             raise Mistake(f"{text} is not a unit of {info.field_name}; use one such as {si}")
         return text
 
+    @classmethod
+    def of(cls, tables: Mapping[str, Any]) -> "Units":
+        """SI if they have a mistake, which is reported with the others."""
+        try:
+            return cls.model_validate(tables.get("units", {}))
+        except ValidationError:
+            return cls()
+
     @property
     def gravity(self) -> float:
         """The weight of a unit of mass."""
@@ -109,9 +136,9 @@ class Units(Part):
         number = float(f"{parts[1]}{_number(parts[2], text)}e{exponent}")
         if not parts[4]:
             return number
-        wanted, given = _registry().dimensionless, _unit(parts[4])
+        wanted, given = _registry().dimensionless, _unit(parts[4], self.length)
         for name, power in zip((self.length, self.force, self.mass), dimension, strict=True):
-            wanted = wanted * _unit(name) ** power
+            wanted = wanted * _unit(name, self.length) ** power
         if not given.is_compatible_with(wanted):
             mend = f"give it in a unit like {wanted:~C}" if any(dimension) else "give a plain number"
             raise Mistake(f"{text!r} has the wrong dimension; {mend}")

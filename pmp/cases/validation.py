@@ -10,10 +10,11 @@ from pydantic import ValidationError
 from symbolic.errors import ProblemError, suggestion
 
 from ..structures.schema import NOT_KEYS, Mistake, Mistakes
+from .ambiguities import Doubt, ambiguities
 from .keys import first_step, normal_key
 from .schemas import SCHEMAS, File
 from .spelling import Form
-from .units import Units
+from .units import Units, unit_of
 
 _CAUSES = {
     "missing": "it is missing; add it",
@@ -59,17 +60,20 @@ def added_names(tables: dict[str, Any], key: str) -> tuple[str, list[str]] | Non
     return None
 
 
-def validated(given: Mapping[str, Any]) -> File:
-    tables = respelt(given)
+def validated(tables: dict[str, Any]) -> tuple[File, list[Doubt]]:
+    """From respelt tables."""
+    schema, units, quantities = SCHEMAS[tables["kind"]], Units.of(tables), dict[str, str]()
+
+    def convert(text: str, dimension: tuple[int, int, int]) -> float:
+        number = units.convert(text, dimension)
+        quantities[text] = unit_of(text)
+        return number
+
     try:
-        units = Units.model_validate(tables.get("units", {}))
-    except ValidationError:
-        units = Units()  # the mistake is reported with the rest
-    schema = SCHEMAS[tables["kind"]]
-    try:
-        return schema.model_validate(tables, context={"convert": units.convert, "tables": tables})
+        checked = schema.model_validate(tables, context={"convert": convert, "tables": tables})
     except ValidationError as error:
         raise ProblemError("\n".join(_described(_form(schema), error))) from None
+    return checked, list(ambiguities(tables, units, quantities))
 
 
 def _described(form: Form, error: ValidationError) -> list[str]:

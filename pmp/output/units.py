@@ -17,12 +17,15 @@ _KEYS: dict[str, dict[str, Dimension]] = {
     "truss": _MATERIAL
     | {
         r"limits\.(tension|compression).*|.*\.fy": STRESS,
+        r"catalogues\..*\.(radius(_[yz])?|shear_centre)": LENGTH,
         r"(areas|catalogues)\..*": AREA,
         r"loads\..*": FORCE,
         r"nodes\..*|shape\..*\.(min|max|step)|limits\..*\.limit": LENGTH,
     },
     "frame": {
         r"sections\..*\.EI": (2, 1, 0),
+        r"sections\..*\.weight|(member_loads|constant_member_load)\..*": (-1, 1, 0),
+        r"settlements\..*\.[01]": LENGTH,
         r"sections\..*\.(plastic_moment|moment_hardening)|(loads|constant_load)\..*\.2": MOMENT,
         r"nodes\..*|.*\.(gap|length|max_deflection|max_sway|deflections\.\d+)": LENGTH,
         r"sections\..*[^\d]|(loads|constant_load)\..*|.*\.force\.\d": FORCE,

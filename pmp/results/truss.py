@@ -67,8 +67,12 @@ class TrussSolution(Result):
         The mass.
     design : mapping
         The areas and the shape variables, by name.
+    sections : dict
+        The name of each group's section, if its catalogue has names.
     nodes : dict
         Each node's coordinates.
+    displacements, reactions : dict
+        By load case and node. A reaction is the force of the support on the truss.
     members : tuple of MemberCheck
         Each with `name`, `group`, `area`, `length`, `force`, `utilisation` and its `governing` limit.
     active : tuple of ActiveLimit
@@ -116,6 +120,9 @@ class TrussSolution(Result):
     history: tuple[tuple[float, float], ...] = ()
     first_design: ByName = field(default_factory=ByName)
     first_nodes: dict[str, list[float]] = field(default_factory=dict)
+    sections: dict[str, str] = field(default_factory=dict)
+    displacements: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    reactions: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
     def plot_truss(self, axes: "Panels | None" = None) -> "list[Axes]":
         """Draw the first start and the design, with widths by area. A space truss needs 3D axes.

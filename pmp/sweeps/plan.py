@@ -104,6 +104,7 @@ def lines(subject: "Problem | Case", varied: list[tuple[Any, Any]], options: Opt
             f"fewer values: a sweep has at most {MAX_POINTS} points",
         )
     held = [[as_held(subject, key, value) for value in values] for key, values in axes.items()]
+    subject = subject._varied(axes) if isinstance(subject, Case) else subject
     axes = {own[0][0]: [value for _, value in own] for own in held}
     require(", ".join(axes), len(axes) == len(held), "each key only once")
     (key, values), *across = axes.items()

@@ -1,5 +1,6 @@
 """A frame's paths, shapes and envelopes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,14 @@ MOST_NAMED = 40
 def path(frame: FrameSolution, name: str, given: Any, label: str | None) -> Any:
     outcome, asked = _outcome(frame, name, "curve"), (frame.case or {})["analyses"][name]
     deflections, levels = np.array(outcome.curve).T
-    deflection = Units.of(frame).label(f"deflection of {asked['node']}", LENGTH)
+    deflection = Units.of(frame).label(f"deflection of {asked['node']}" + " in x" * (asked.get("axis") == "x"), LENGTH)
     with panels(given, 1, 2.6) as (axes,):
         style: dict[str, Any] = {"label": label} if label else {"color": INK}
         if outcome.type == "history":
             points = np.arange(1, len(outcome.deflection or ()) + 1), outcome.deflection
             (line,) = axes.plot(levels, deflections, **style)
             axes.set(xlabel="step", ylabel=deflection)
-            axes.yaxis.set_inverted(True)
+            axes.yaxis.set_inverted(asked.get("axis") != "x")
         else:
             points = outcome.deflection, outcome.load_factor  # type: ignore[assignment]
             (line,) = axes.plot(deflections, levels, **style)
@@ -49,13 +50,19 @@ def shape(frame: FrameSolution, name: str, given: Any) -> Any:
     outcome = _outcome(frame, name, "displacements")
     points, size = _points(frame)
     shifts = np.array([(outcome.displacements or {})[node][:2] for node in frame.nodes])
-    times = float(f"{SHOWN_SHIFT * size / (np.abs(shifts).max() or size):.1g}")
+    spans = {beam: np.array(rows) for beam, rows in (outcome.span_displacements or {}).items()}
+    largest = max(np.abs(own).max() for own in (shifts, *(rows[:, 1:] for rows in spans.values())))
+    times = float(f"{SHOWN_SHIFT * size / (largest or size):.1g}")
     times = times if outcome.type == "collapse" else max(times, 1.0)
     moved = dict(zip(frame.nodes, points + times * shifts, strict=True))
+    bent = {beam: _along(frame, beam, rows[:, 0]) + times * rows[:, 1:] for beam, rows in spans.items()}
+    for label in (outcome.hinges or {}).keys() - moved.keys():
+        beam, _, distance = label.rpartition(" at ")
+        moved[label] = np.array([np.interp(float(distance), spans[beam][:, 0], own) for own in bent[beam].T])
     with panels(given, 1, _height(points, size)) as (axes,):
         _draw_frame(axes, frame, "#bbbbbb")
         strained = outcome.plastic_strains or {}
-        lines = [[moved[end] for end in ends] for ends in frame.members.values()]
+        lines = [bent.get(member, [moved[end] for end in ends]) for member, ends in frame.members.items()]
         axes.add_collection(
             LineCollection(lines, colors=[ACCENT if own in strained else INK for own in frame.members], linewidths=1.3)
         )
@@ -76,25 +83,52 @@ def shape(frame: FrameSolution, name: str, given: Any) -> Any:
         return axes
 
 
+def moments(frame: FrameSolution, name: str, given: Any) -> Any:
+    diagrams = {beam: np.array(rows) for beam, rows in (_outcome(frame, name, "moments").moments or {}).items()}
+    values = np.vstack(list(diagrams.values()))[:, 1]
+    label = f"moment, from {values.min():.4g} to {values.max():.4g}"
+    return _diagrams(frame, {label: diagrams}, given)
+
+
 def envelope(frame: FrameSolution, name: str, given: Any) -> Any:
-    moments, (points, size) = _outcome(frame, name, "envelope").envelope or {}, _points(frame)
-    values = np.array(list(moments.values())).reshape(-1, 2, 2)
-    ends = np.array([[frame.nodes[end] for end in frame.members[beam]] for beam in moments])
-    along = ends[:, 1] - ends[:, 0]
-    right = along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None] * SHOWN_MOMENT * size / (np.abs(values).max() or 1.0)
+    outcome, sides = _outcome(frame, name, "envelope"), {}
+    rows = {
+        beam: np.array((outcome.span_envelope or {}).get(beam) or [[0, *own[:2]], [_length(frame, beam), *own[2:]]])
+        for beam, own in (outcome.envelope or {}).items()
+    }
+    values = np.vstack(list(rows.values()))[:, 1:]
+    for side, (word, extreme) in enumerate((("least", values.min()), ("greatest", values.max())), 1):
+        sides[f"{word} moment, reaching {extreme:.4g}"] = {beam: own[:, [0, side]] for beam, own in rows.items()}
+    return _diagrams(frame, sides, given)
+
+
+def _diagrams(frame: FrameSolution, labelled: dict[str, dict[str, Any]], given: Any) -> Any:
+    """Each diagram has, by beam, rows of a distance and the moment there."""
+    points, size = _points(frame)
+    largest = max(np.abs(rows[:, 1]).max() for diagram in labelled.values() for rows in diagram.values())
     with panels(given, 1, _height(points, size)) as (axes,):
         styles = {}
-        for side, (word, extreme) in enumerate((("least", values.min()), ("greatest", values.max()))):
-            tips = ends + values[:, :, side, None] * right[:, None]
-            style = styles[Units.of(frame).quantity(f"{word} moment, reaching {extreme:.4g}", MOMENT)] = {
-                "facecolor": TINTS[1 - side],
-                "alpha": 0.6,
-                "linewidth": 0,
-            }
-            axes.add_collection(PolyCollection(list(np.concatenate([ends, tips[:, ::-1]], axis=1)), **style))  # type: ignore[arg-type]
+        for tint, (label, diagram) in zip(TINTS[1::-1], labelled.items(), strict=False):
+            outlines = []
+            for beam, rows in diagram.items():
+                axis = _along(frame, beam, rows[:, 0])
+                right = (axis[-1] - axis[0])[::-1] * [1, -1] / _length(frame, beam)
+                tips = axis + np.outer(rows[:, 1], right) * SHOWN_MOMENT * size / (largest or 1.0)
+                outlines.append(np.vstack([axis[[-1, 0]], tips]))
+            style = styles[Units.of(frame).quantity(label, MOMENT)] = {"facecolor": tint, "alpha": 0.6, "linewidth": 0}
+            axes.add_collection(PolyCollection(outlines, **style))  # type: ignore[arg-type]
         _draw_frame(axes, frame, INK)
         legend_below(axes, styles)
         return axes
+
+
+def _length(frame: FrameSolution, member: str) -> float:
+    return math.dist(*(frame.nodes[end] for end in frame.members[member]))
+
+
+def _along(frame: FrameSolution, member: str, distances: Any) -> Any:
+    first, last = (np.array(frame.nodes[end]) for end in frame.members[member])
+    return first + np.outer(distances / _length(frame, member), last - first)
 
 
 def positions(frame: FrameSolution, name: str, given: Any) -> Any:
@@ -143,7 +177,7 @@ def _draw_frame(axes: Axes, frame: FrameSolution, colour: str) -> None:
     units, lines = Units.of(frame), [[frame.nodes[end] for end in ends] for ends in frame.members.values()]
     axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.8))
     for node, held in (frame.case or {})["supports"].items():
-        marker = "s" if "rotation" in held else 6
+        marker = "s" if "rotation" in held else "o" if "roller" in held else 6
         axes.plot(
             *frame.nodes[node],
             marker=marker,

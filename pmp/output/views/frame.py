@@ -8,12 +8,15 @@ from typing import Any
 from ...results.frame import FrameSolution, Outcome
 from ..units import FORCE, LENGTH, MOMENT, NONE, Dimension, Units, per
 from ..writing import as_csv
+from .forces import rounded
 from .parts import Drawing, Table
 
 SOLVED = "Solved: every analysis has its answer"
 TABLE, COLUMNS = "curves.csv", ("analysis", "deflection", "load_factor", "step")
 # The report draws no more analyses of one type than this; of collapses, the lowest.
 MOST_DRAWN = 3
+# The terminal shows the end forces of no more members than this, and the forces of no more analyses.
+MOST_MEMBERS, MOST_ANALYSES = 12, 6
 
 
 def headline(_frame: FrameSolution) -> list[str]:
@@ -30,7 +33,7 @@ def tables(frame: FrameSolution, whole: bool) -> Iterator[Table]:
         yield Table("Analyses", ["name", "type", "load factor", ""], rows)
     for name, own in frame.analyses.items():
         asked = (frame.case or {})["analyses"][name]
-        deflection = units.label(f"deflection of {asked.get('node')}", LENGTH)
+        deflection = units.label(f"deflection of {asked.get('node')}" + " in x" * (asked.get("axis") == "x"), LENGTH)
         if own.type == "path" and own.deflection:
             pairs = zip(own.deflection, own.load_factor, strict=True)
             yield Table(name, [deflection, "load factor"], [[f"{v:.6g}", f"{factor:.7g}"] for v, factor in pairs])
@@ -52,6 +55,39 @@ def tables(frame: FrameSolution, whole: bool) -> Iterator[Table]:
             header = ["beam", units.label("first end: least", MOMENT), "greatest", "second end: least", "greatest"]
             rows = [[beam, *(f"{x:.5g}" for x in moments)] for beam, moments in own.envelope.items()]
             yield Table(f"Moment envelope of {name}", header, rows, long=True)
+        if own.status == "solved" and (whole or len(frame.analyses) <= MOST_ANALYSES):
+            yield from _forces(name, own, units, whole)
+
+
+def _forces(name: str, outcome: Outcome, units: Units, whole: bool) -> Iterator[Table]:
+    state = f"{name}, at its {'end' if outcome.curve else 'limit'}"
+    if outcome.reactions:
+        header = ["node", units.label("Fx", FORCE), units.label("Fy", FORCE), units.label("M", MOMENT)]
+        cells = rounded(list(outcome.reactions.values()))
+        rows = [[node, *own] for node, own in zip(outcome.reactions, cells, strict=True)]
+        yield Table(f"Reactions of {state}", header, rows, long=True)
+    if outcome.end_forces:
+        peaks = {beam: max(rows, key=lambda row: abs(row[1])) for beam, rows in (outcome.moments or {}).items()}
+        members = list(outcome.end_forces)
+        if not whole and len(members) > MOST_MEMBERS:
+            worst = sorted(members, key=lambda own: -abs(peaks.get(own, (0, 0))[1]))[: MOST_MEMBERS // 2]
+            axial = sorted(members, key=lambda own: -abs((outcome.axial_forces or {})[own]))[: MOST_MEMBERS // 4]
+            members, state = [own for own in members if own in worst + axial], f"{state}: the most loaded members"
+        cells = rounded([[*outcome.end_forces[own], peaks.get(own, (0, 0))[1]] for own in members])
+        rows = [
+            [member, *own, f"{peaks[member][0]:.4g}" if own[-1] != "0" else ""]
+            for member, own in zip(members, cells, strict=True)
+        ]
+        header = [
+            "member",
+            units.label("first end: N", FORCE),
+            "V",
+            units.label("M", MOMENT),
+            "second end: N",
+            "V",
+            "M",
+        ]
+        yield Table(f"End forces of {state}", [*header, "peak M", units.label("at", LENGTH)], rows, long=True)
 
 
 def drawings(frame: FrameSolution) -> Iterator[Drawing]:
@@ -70,6 +106,11 @@ def drawings(frame: FrameSolution) -> Iterator[Drawing]:
                 own.displacements,
                 "the mechanism" if own.type == "collapse" else "the deformed shape",
                 frame.plot_shape,
+            ),
+            "moments": (
+                any(row[1] for rows in (own.moments or {}).values() for row in rows),
+                "the bending moments",
+                frame.plot_moments,
             ),
             "envelope": (own.envelope and own.type != "collapse", "the moment envelope", frame.plot_envelope),
             "positions": (own.factors and len(own.factors) > 1, "each position on its own", frame.plot_positions),

@@ -1,5 +1,6 @@
 """An optimised truss."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from ...results.truss import TrussSolution
 from ..units import AREA, FORCE, LENGTH, MASS, Dimension, Units
 from ..writing import as_csv
+from .forces import rounded
 from .parts import Drawing, Table
 
 SOLVED = "Solved: the design meets every limit and is a local optimum"
@@ -40,15 +42,22 @@ def tables(truss: TrussSolution, whole: bool) -> Iterator[Table]:
         return
     units, most = Units.of(truss), None if whole else MOST_ROWS
     yield _cut(_stages(truss, units, whole) if truss.steps else _design(truss, units), most and 5 * most)
+    if truss.sections:
+        worst = {own.group: own for own in sorted(truss.members, key=lambda own: own.utilisation)}
+        rows = [
+            [group, name, f"{truss.design[group]:.6g}", f"{worst[group].utilisation:.4f}", worst[group].governing]
+            for group, name in truss.sections.items()
+        ]
+        header = ["group", "section", units.label("area", AREA), "utilisation", "governed by"]
+        yield _cut(Table("Sections", header, rows), most and 5 * most)
     held = [own for own in truss.active if own.multiplier > 0 or len(truss.active) <= MOST_ROWS or whole]
     rows = [
         [own.name, f"{own.utilisation:.7g}", f"{own.multiplier:.6g}" * (truss.objective is not None)] for own in held
     ]
     rows += [[f"and {len(truss.active) - len(held)} that depend on these", "", "0"]] * (len(held) < len(truss.active))
-    yield _cut(
-        Table("Active limits", ["limit", "utilisation", units.label("multiplier", MASS)], rows, len(rows) > MOST_ROWS),
-        most,
-    )
+    if rows:
+        header = ["limit", "utilisation", units.label("multiplier", MASS)]
+        yield _cut(Table("Active limits", header, rows, len(rows) > MOST_ROWS), most)
     header = ["member", "group", units.label("area", AREA), units.label("length", LENGTH), units.label("force", FORCE)]
     rows = [
         [
@@ -64,6 +73,25 @@ def tables(truss: TrussSolution, whole: bool) -> Iterator[Table]:
     ]
     if whole or len(rows) <= MOST_ROWS:
         yield Table("Members", [*header, "utilisation", "governed by"], rows, len(rows) > MOST_ROWS)
+    if truss.reactions:
+        yield _cut(_by_case("Reactions", truss.reactions, [units.label(f"F{axis}", FORCE) for axis in "xyz"]), most)
+        header = [units.label(axis, LENGTH) for axis in "xyz"]
+        if whole:
+            yield _by_case("Displacements", truss.displacements, header)
+        else:
+            largest = {case: dict([max(own.items(), key=_size)]) for case, own in truss.displacements.items()}
+            yield _cut(_by_case("Greatest displacements", largest, header), most)
+
+
+def _size(entry: tuple[str, list[float]]) -> float:
+    return math.hypot(*entry[1])
+
+
+def _by_case(title: str, vectors: dict[str, dict[str, list[float]]], header: list[str]) -> Table:
+    labels = [[case, node] for case, own in vectors.items() for node in own]
+    cells = rounded([vector for own in vectors.values() for vector in own.values()])
+    rows = [label + own for label, own in zip(labels, cells, strict=True)]
+    return Table(title, ["load case", "node", *header[: len(cells[0])]], rows, len(rows) > MOST_ROWS)
 
 
 def drawings(truss: TrussSolution) -> Iterator[Drawing]:
@@ -73,7 +101,10 @@ def drawings(truss: TrussSolution) -> Iterator[Drawing]:
 
 
 def numbers(truss: TrussSolution) -> dict[tuple[str, Dimension | None], Any]:
-    return {("objective", MASS): truss.objective, ("active", None): len(truss.active)}
+    sections: dict[tuple[str, Dimension | None], Any] = {
+        (f"section of {group}", None): name for group, name in truss.sections.items()
+    }
+    return {("objective", MASS): truss.objective, ("active", None): len(truss.active)} | sections
 
 
 def csv(truss: TrussSolution, _points: int) -> str | None:

@@ -75,7 +75,8 @@ class Analyst:
                     raise
             names, cuts = list(model.members), {name: list(own) for name, own in model.division.cuts.items()}
             for element in first_order.too_long:
-                places = np.linspace(*model.places[element], PIECES + 1)[1:-1]
+                first, last = model.places[element]
+                places = np.linspace(first, last, PIECES + 1)[1:-1]
                 cuts.setdefault(names[model.owners[element]], []).extend(places.tolist())
             model = Model(model.frame, replace(model.division, cuts=cuts))
         raise Unanswered("the hinges under the member loads were not located; give those members divisions")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...results.frame import Outcome
+from ..widths import as_length
 from . import findings
 from .description import Analysis
 from .findings import Finding, Unanswered
@@ -42,6 +43,7 @@ class Bilevel:
         self._loading, self._model, self._patterns, self._say = loading, loading.model, patterns, say
         given = analysis.max_deflection, analysis.max_sway, analysis.max_hinge_rotation, analysis.max_plastic_strain
         self._analysis = analysis if any(given) else analysis.model_copy(update=WIDEST_LIMITS)
+        self._max_deflection = as_length(analysis.max_deflection or np.inf, self._model.frame.width)
         self._nodes = analysis.nodes or self._model.point_names
         self._watched = [self._model.index[name] for name in analysis.nodes] or slice(None)
         self._origin = loading.start.u * (analysis.deflection_from == "constant-load")
@@ -82,7 +84,7 @@ class Bilevel:
 
         shifts = (state.u - self._origin).reshape(-1, 3)[self._watched]
         if analysis.max_deflection:
-            note(analysis.max_deflection, shifts[:, 1], "deflection at", self._nodes)
+            note(self._max_deflection, shifts[:, 1], "deflection at", self._nodes)
         if analysis.max_sway:
             note(analysis.max_sway, shifts[:, 0], "sway at", self._nodes)
         if analysis.max_hinge_rotation:

@@ -56,10 +56,10 @@ def _of_history(coarse: Finding, fine: Finding) -> Iterator[Change]:
     # Rounding alone leaves moments in a beam that is only stretched, or that settles freely.
     noise = max(1e-5 * axial * model.size, 1e-9 * model.bending.max() / model.size)
     moment = max(*peaks[1], np.abs(np.array(fine.forces)[:, :, 1:]).max(), noise)
-    yield from _apart([f"the greatest moment in {beam}" for beam in old.moments or ()], *peaks, moment / 2)
+    yield from _apart([f"the greatest moment in {beam}" for beam in old.moments or ()], peaks[0], peaks[1], moment / 2)
     forces = [list((own.axial_forces or {}).values()) for own in (old, new)]
     force = max(axial, 4 * moment / model.member_lengths.mean())
-    yield from _apart([f"the axial force in {member}" for member in model.members], *forces, force)
+    yield from _apart([f"the axial force in {member}" for member in model.members], forces[0], forces[1], force)
 
 
 def _apart(labels: Sequence[str], old: Any, new: Any, least: float = 0.0) -> Iterator[Change]:

@@ -29,16 +29,16 @@ class Conditions:
         along = normals[:, 0] * np.where(regimes == 3, -1, 1)
         at_ends = np.column_stack([elements, planes.capacities[elements, own], normals, along, 0 * along])
         slack = [[k, 0, 1 - 2 * side, 0, 0, 0, 0] for k, side in np.argwhere(np.isinf(model.gaps))]
-        loaded = model.constant.spread.any(axis=1)
-        for name in {*frame.member_loads, *filter(lambda name: isinstance(name, str), [frame.self_weight])}:
-            loaded = loaded | model.pattern(str(name)).spread.any(axis=1)
+        loaded = model.is_loaded([*frame.member_loads, *[str(frame.self_weight)] * isinstance(frame.self_weight, str)])
         axial_at_second_end = at_ends[(regimes < 2) & loaded[elements]] * [1, 1, 1, 1, 1, -1, 1]
         between = [
             [k, model.sections[k].diagram("plastic_moment")[0][1], a, -b / 2, b / 2, 0, -b]
             for k in np.flatnonzero(loaded & model.is_beam)
             for a, b in bending_planes(model.sections[k])
         ]
-        rows = np.vstack([at_ends, *slack, axial_at_second_end, *between])
+        rows: Array = np.vstack(
+            [at_ends, np.reshape(slack, (-1, 7)), axial_at_second_end, np.reshape(between, (-1, 7))]
+        )
         self.owners, self.capacities = rows[:, 0].astype(int), rows[:, 1]
         self._along, self._across = rows[:, 5], rows[:, 6]
         self.between = np.arange(len(rows)) >= len(rows) - len(between)

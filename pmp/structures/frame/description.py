@@ -29,6 +29,7 @@ from ..schema import (
     nodal,
     one_or_many,
 )
+from ..widths import LengthOrShare
 
 
 def _or_division(table: str, what: str, last: int) -> AfterValidator:
@@ -189,7 +190,7 @@ class Analysis(Part):
     axis: Literal["x", "y"] = "y"
     deflections: Annotated[list[Place], Some] = []
     steps: Annotated[list[dict[Fixed, Number]], Some] = []
-    max_deflection: Length | None = None
+    max_deflection: LengthOrShare | None = None
     max_sway: Length | None = None
     nodes: Annotated[list[AnyNode], Some] = []
     deflection_from: Literal["unloaded", "constant-load"] = "unloaded"
@@ -228,6 +229,10 @@ class FrameDescription(Part):
     moving_loads: dict[Name, MovingLoad] = {}
     analyses: Annotated[dict[Name, Analysis], Some]
 
+    @property
+    def width(self) -> float:
+        return max(x for x, _ in self.nodes.values()) - min(x for x, _ in self.nodes.values())
+
     def named_divisions(self, name: str) -> int:
         """Into how many members, with nodes between them, the case itself divides this one."""
         member = self.members[name]
@@ -260,6 +265,8 @@ class FrameDescription(Part):
                 if shift and axis not in (("x", "y") if sloping else self.held(node)):
                     yield Mistake(f"no support holds {axis} there; add one, or give 0", "settlements", node)
         for name, analysis in self.analyses.items():
+            if isinstance(analysis.max_deflection, str) and not self.width:
+                yield Mistake("the frame has no width to take as L; give a length", "analyses", name, "max_deflection")
             if analysis.type == "path" and analysis.axis in self.held(str(analysis.node)):
                 yield Mistake(
                     f"a support keeps {analysis.node} from deflecting in {analysis.axis}; choose another node or axis",

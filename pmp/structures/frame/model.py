@@ -1,7 +1,7 @@
 """A frame as arrays: the stiffness and strength of its elements, its supports and its loads."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -89,6 +89,11 @@ class Model(Mesh):
             halves = np.column_stack([spread * self.lengths[:, None] / 2, 0 * self.lengths])
             forces = forces + self.assembly.gathered(np.tile(halves, 2))
         return Load(forces, self.assembly.movable(forces), spread)
+
+    def is_loaded(self, patterns: Iterable[str]) -> np.ndarray:
+        """Whether each element has a member load in the constant load or in one of these patterns."""
+        loads = [self.constant, *map(self.pattern, patterns)]
+        return np.asarray(np.any([load.spread.any(axis=1) for load in loads], axis=0))
 
     def local(self, spread: Array) -> tuple[Array, Array]:
         """The force per length along each element and, on a beam, across it to the left."""

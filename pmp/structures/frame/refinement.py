@@ -32,9 +32,7 @@ class Refinement:
         beams = [name for name, first in self._first.items() if model.is_beam[first]]
         moving = [frame.moving_loads[name] for name in analysis.patterns if name in frame.moving_loads]
         self._crossed = {beam for load in moving for beam in model.route(load.along)[1]}
-        spread = model.constant.spread.any(axis=1)
-        for name in analysis.load_names:
-            spread = spread | model.pattern(name).spread.any(axis=1)
+        spread = model.is_loaded(analysis.load_names)
         self._loaded = {name for name in beams if spread[self._first[name]]}
         # To first order, only a moving load feels the divisions.
         sensitive = [name for name in beams if self._nonlinear or name in self._crossed]

@@ -1,6 +1,7 @@
 """States of a frame with large displacements and plasticity, and Newton's method from one to the next."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -179,4 +180,5 @@ class Mechanics:
             q -= model.free_rotations(applied.spread)
         found = loaded(q, plastic, worn, *self._laws, *self._yielding, tolerance)
         nodal, matrices = at_ends(rates, lengths, found[2], found[3])
-        return State(u, factor, q, rates, *(*found, matrices, assembly.movable(assembly.gathered(nodal)), applied))
+        rest: tuple[Any, ...] = *found, matrices, assembly.movable(assembly.gathered(nodal)), applied
+        return State(u, factor, q, rates, *rest)

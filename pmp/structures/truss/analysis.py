@@ -32,7 +32,7 @@ class State:
 class Analysis:
     """A design is the groups' areas, followed by the shape variables."""
 
-    def __init__(self, truss: TrussDescription) -> None:
+    def __init__(self, truss: TrussDescription, gravity: float) -> None:
         self.truss, axes = truss, truss.axes
         self.node_index = node = {name: k for k, name in enumerate(truss.nodes)}
         self.ends = np.array([[node[end] for end in member.ends] for member in truss.members.values()])
@@ -56,6 +56,11 @@ class Analysis:
         count = len(self.ends)
         signs, members = np.tile([-1.0, 1.0], count), np.repeat(np.arange(count), 2)
         self._incidence = sparse.csr_matrix((signs, (self.ends.ravel(), members)), (len(node), count))
+        # By load case: what a member weighs on each of its ends, per unit of its volume.
+        given = truss.self_weight
+        factors = [given.get(name, 0.0) if isinstance(given, dict) else float(given) for name in truss.loads]
+        self._weights = np.array(factors) * truss.material.density * gravity / 2
+        self._upward = sparse.kron(abs(self._incidence), np.eye(len(axes))[:, [truss.up]], format="csr")
         self._refuse_mechanism()
 
     def points(self, shape: Array) -> Array:
@@ -70,10 +75,20 @@ class Analysis:
         row = np.hstack([-cosines, cosines])
         strained = row * (material.young_modulus / lengths)[:, None]
         factor = self.assembly.cholesky((areas[:, None] * strained)[:, :, None] * row[:, None, :])
-        shifts = factor.solve(self._loads)
+        shifts = factor.solve(self._applied(areas * lengths))
         stresses = np.einsum("mi,mic->cm", strained, shifts[self.assembly.ends])
         mass = float(material.density * areas @ lengths)
         return State(design, points, areas, lengths, cosines, factor, np.hstack([stresses, shifts.T]), mass)
+
+    def reactions(self, state: State) -> Array:
+        """(load cases, nodes, axes): the forces of the supports on the truss."""
+        forces = state.responses[:, : len(self.ends)] * state.areas
+        needed = np.array([(self._incidence @ (own[:, None] * state.cosines)).ravel() for own in forces])
+        unbalanced = needed - self._applied(state.areas * state.lengths).T
+        return np.where(self.assembly.free, 0.0, unbalanced).reshape(len(forces), *state.points.shape)
+
+    def _applied(self, volumes: Array) -> Array:
+        return self._loads - np.outer(self._upward @ volumes, self._weights) if self._weights.any() else self._loads
 
     def length_slopes(self, state: State) -> Array:
         """(members, shape variables)"""
@@ -94,6 +109,10 @@ class Analysis:
         if self.truss.shape:
             direct, by_shape = self._with_nodes_held(state, stresses, shifts.reshape(state.points.shape))
             unbalanced = np.hstack([unbalanced, by_shape])
+        if self._weights[case]:
+            by_area = sparse.csr_matrix((state.lengths, (np.arange(count), self.groups)), (count, groups))
+            by_shape = self._upward @ (state.areas[:, None] * self.length_slopes(state))
+            unbalanced = unbalanced + self._weights[case] * np.hstack([(self._upward @ by_area).toarray(), by_shape])
         moved = state.factor.solve(-unbalanced.astype(float))
         slopes, members = np.empty((len(wanted), len(state.design))), wanted[wanted < count]
         of_stress = np.einsum("mi,miv->mv", row[members] * stiffness[members, None], moved[ends[members]])

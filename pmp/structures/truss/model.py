@@ -1,29 +1,57 @@
 """A truss ready to optimise: its analysis, its limits, and the values that each variable may take."""
 
+import copy
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from .analysis import Analysis
 from .description import Areas, Shape, TrussDescription
 from .limits import Limits
 
 
-class Model:
-    """`choices` has the values on offer for each discrete variable, and `length` is that of a typical member."""
+@dataclass(frozen=True)
+class Bounds:
+    """On the design, and for each group with named sections, those that are left to choose from."""
 
-    def __init__(self, truss: TrussDescription) -> None:
-        self.truss, self.analysis = truss, Analysis(truss)
+    lower: Array
+    upper: Array
+    sections: dict[int, Indices]
+
+    def narrowed(self, k: int, low: float, high: float, sections: Indices | None = None) -> "Bounds":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[k], upper[k] = low, high
+        return Bounds(lower, upper, self.sections if sections is None else self.sections | {k: sections})
+
+
+class Model:
+    """`choices` has the values on offer for each discrete variable, and `length` is that of a typical member.
+
+    For a group with named `sections` there is a value for each of them, and so perhaps the same one twice.
+    """
+
+    def __init__(self, truss: TrussDescription, gravity: float) -> None:
+        self.truss, self.analysis = truss, Analysis(truss, gravity)
         self.limits = Limits(self.analysis)
         self.names = [*truss.areas, *truss.shape]
         variables: list[Areas | Shape] = [*truss.areas.values(), *truss.shape.values()]
         self.choices = {k: values for k, own in enumerate(variables) if len(values := self._offered(own))}
+        self.sections = {k: list(named) for k, own in enumerate(truss.areas.values()) if (named := truss.sections(own))}
         bounds = [
             self.choices[k][[0, -1]] if k in self.choices else (own.min, own.max) for k, own in enumerate(variables)
         ]
         self.lower, self.upper = np.array(bounds, float).T
+        self.bounds = Bounds(self.lower, self.upper, {k: np.arange(len(own)) for k, own in self.sections.items()})
         middle = ((self.lower + self.upper) / 2)[len(truss.areas) :]
         spans = np.diff(self.analysis.points(middle)[self.analysis.ends], axis=1)
         self.length = float(np.linalg.norm(spans, axis=2).mean()) or float(np.max(self.upper - self.lower))
+
+    def within(self, bounds: Bounds, near: Array) -> "Model":
+        """With the buckling limits of the named sections that are left."""
+        narrowed = copy.copy(self)
+        narrowed.limits = self.limits.among(bounds.sections, near)
+        return narrowed
 
     def first_design(self) -> Array:
         """The shape as the nodes are given, and each area at its `start` or else halfway up its range."""
@@ -38,7 +66,8 @@ class Model:
 
     def _offered(self, variable: Areas | Shape) -> Array:
         if isinstance(variable, Areas) and variable.catalogue:
-            return np.array(self.truss.offered(variable))
+            named = [section.area for section in self.truss.sections(variable).values()]
+            return np.array(named or self.truss.offered(variable))
         if not variable.step or variable.min is None or variable.max is None:
             return np.empty(0)
         values = variable.min + variable.step * np.arange(int((variable.max - variable.min) / variable.step + 1e-9) + 1)

@@ -1,5 +1,6 @@
 """From a truss to its result."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +69,7 @@ def solve(model: Model, watch: Watch, max_iterations: int | None) -> TrussSoluti
 def _described(model: Model, search: Search, found: Optimum) -> TrussSolution:
     stages = [_stage(model, "continuous", search.continuous)]
     stages += [_stage(model, f"step {k}", own, model.names[fixed]) for k, (fixed, own) in enumerate(search.steps, 1)]
-    branching = None
+    branching, state, supports = None, found.point.state, model.truss.supports
     if search.discrete and model.truss.search.method == "branch-and-bound":
         stages.append(_stage(model, "branch and bound", search.discrete))
         branching = Branching(search.nodes, 1 - (search.bound or found.mass) / found.mass)
@@ -83,7 +84,10 @@ def _described(model: Model, search: Search, found: Optimum) -> TrussSolution:
             zip(model.truss.nodes, model.analysis.points(first[len(model.truss.areas) :]).tolist(), strict=True)
         ),
         nodes=dict(zip(model.truss.nodes, found.point.state.points.tolist(), strict=True)),
+        sections={model.names[k]: model.sections[k][own] for k, own in search.chosen.items()},
         members=_members(model, found),
+        displacements=_by_case(model, state.responses[:, len(state.areas) :], model.truss.nodes),
+        reactions=_by_case(model, model.analysis.reactions(state), [node for node, own in supports.items() if own]),
         active=_active(model, found),
         residual=found.residual,
         utilisation=float(found.point.utilisations.max(initial=0)),
@@ -102,6 +106,12 @@ def _stage(model: Model, label: str, found: Optimum, fixed: str | None = None) -
 
 def _by_name(model: Model, design: Array) -> ByName:
     return ByName(dict(zip(model.names, design.tolist(), strict=True)))
+
+
+def _by_case(model: Model, values: Array, nodes: Iterable[str]) -> dict[str, dict[str, list[float]]]:
+    index, cases = model.analysis.node_index, model.truss.loads
+    vectors = (values.reshape(len(cases), len(index), -1) + 0.0).tolist()
+    return {case: {node: own[index[node]] for node in nodes} for case, own in zip(cases, vectors, strict=True)}
 
 
 def _active(model: Model, found: Optimum) -> tuple[ActiveLimit, ...]:
