@@ -126,7 +126,8 @@ def numbers(frame: FrameSolution) -> dict[tuple[str, Dimension | None], Any]:
     for name, own in frame.analyses.items():
         value = own.deflection if own.type == "history" else own.load or own.load_factor
         dimension = {"history": LENGTH, "equilibrium-load": FORCE}.get(own.type, NONE)
-        found[name, dimension] = None if own.status != "solved" else value[-1] if isinstance(value, list) else value
+        # A path that ends in a collapse has a message, and lacks its last entry.
+        found[name, dimension] = None if own.message else value[-1] if isinstance(value, list) else value
     return found
 
 
@@ -142,7 +143,7 @@ def csv(frame: FrameSolution, _points: int) -> str | None:
 def _remarks(outcome: Outcome, units: Units) -> str:
     if outcome.status != "solved":
         return f"{outcome.status.upper()}: {outcome.message}"
-    remarks = []
+    remarks = [outcome.message] if outcome.message else []
     if outcome.pattern and (outcome.type != "collapse" or len(outcome.factors or ()) > 1):
         remarks.append(f"under {outcome.pattern}")
     if outcome.governing:

@@ -72,7 +72,7 @@ class Bilevel:
             **findings.of_motion(model, state.u, state.plastic),
             **findings.of_forces(model, state.forces, state.rates, state.applied),
         )
-        return Finding(outcome, model, extremes)
+        return Finding(outcome, model, extremes, peaks=state.peaks)
 
     def _usage(self, state: State) -> tuple[float, str]:
         """The greatest share of a limit that is used, and that limit."""

@@ -21,11 +21,14 @@ def change(coarse: Finding, fine: Finding) -> Change:
 def _changes(coarse: Finding, fine: Finding) -> Iterator[Change]:
     old, new = coarse.outcome, fine.outcome
     if old.status != new.status or len(old.deflection or ()) != len(new.deflection or ()):
-        then = "it has an answer" if new.status == "solved" else new.message
+        then = new.message or "it has an answer"
         yield np.inf, f"with finer divisions, {then}"
     elif old.type == "path" and old.curve and new.curve:
         labels = [f"the load factor at {deflection:g}" for deflection in old.deflection or ()]
-        yield from _apart(labels, old.load_factor, new.load_factor)
+        # On a falling path a factor is measured against the greatest before it.
+        curve = np.array(new.curve)
+        before = [np.abs(curve[: np.abs(curve[:, 0] - own).argmin() + 1, 1]).max() for own in new.deflection or ()]
+        yield from _apart(labels, old.load_factor, new.load_factor, np.array(before))
         if old.unstable_from is not None or new.unstable_from is not None:
             least = SMALL * np.abs(np.array(new.curve)[:, 1]).max()
             yield from _apart(["the greatest stable factor"], [coarse.stable_to], [fine.stable_to], least)
@@ -62,10 +65,10 @@ def _of_history(coarse: Finding, fine: Finding) -> Iterator[Change]:
     yield from _apart([f"the axial force in {member}" for member in model.members], forces[0], forces[1], force)
 
 
-def _apart(labels: Sequence[str], old: Any, new: Any, least: float = 0.0) -> Iterator[Change]:
+def _apart(labels: Sequence[str], old: Any, new: Any, least: Any = 0.0) -> Iterator[Change]:
     if labels:
         old, new = np.array(old), np.array(new)
-        sizes = np.maximum(np.abs(new), max(least, SMALL * np.abs(new).max(), 1e-300))
+        sizes = np.maximum(np.maximum(np.abs(new), least), max(SMALL * np.abs(new).max(), 1e-300))
         worst = int((np.abs(new - old) / sizes).argmax())
         text = f"{labels[worst]} is {old[worst]:.4g}, and {new[worst]:.4g} with finer divisions"
         yield float(abs(new[worst] - old[worst]) / sizes[worst]), text

@@ -31,7 +31,7 @@ class Conditions:
         slack = [[k, 0, 1 - 2 * side, 0, 0, 0, 0] for k, side in np.argwhere(np.isinf(model.gaps))]
         loaded = model.is_loaded([*frame.member_loads, *[str(frame.self_weight)] * isinstance(frame.self_weight, str)])
         axial_at_second_end = at_ends[(regimes < 2) & loaded[elements]] * [1, 1, 1, 1, 1, -1, 1]
-        between = [
+        between: list[Any] = [
             [k, model.sections[k].diagram("plastic_moment")[0][1], a, -b / 2, b / 2, 0, -b]
             for k in np.flatnonzero(loaded & model.is_beam)
             for a, b in bending_planes(model.sections[k])

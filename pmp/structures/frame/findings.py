@@ -1,7 +1,7 @@
 """A frame's displacements, hinges, forces and reactions, by the nodes and members that the case names."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Finding:
     """An outcome on one model, with the elements' least and greatest `forces` on the way to it.
 
     `warnings` go on from the analysis's name. `stable_to` is the greatest factor that a path reaches while stable.
+    `peaks` are those of the last or limiting state.
     """
 
     outcome: Outcome
@@ -38,6 +39,7 @@ class Finding:
     forces: tuple[Array, Array] | None = None
     warnings: tuple[str, ...] = ()
     stable_to: float | None = None
+    peaks: dict[str, float] = field(default_factory=dict)
 
 
 def extremes(forces: Iterable[Array]) -> tuple[Array, Array]:

@@ -16,9 +16,13 @@ from .findings import FOLDED, Finding, Unanswered
 from .loads import Load
 from .model import Model
 from .path import Goal, Lost, Path, Settlement
-from .states import Mechanics, State
+from .states import Mechanics, State, has_fallen
 
-MAX_ITERATIONS = 15
+MAX_ITERATIONS, MOST_JUMPS = 15, 10
+
+
+class Collapsed(Exception):
+    """Beyond the last state the structure falls, even if its load is held back."""
 
 
 class Loading:
@@ -89,15 +93,17 @@ class Loading:
                         way, offset = np.sign(deflection - last), factor
                         sign = way * (np.sign(gauge @ self.path_from(state, load).tangent()) or way)
                         path = self.path_from(state, load * sign)
-                    for state in path.towards(Goal(way * gauge, way * (origin + deflection))):
+                    for state in record.along(path, Goal(way * gauge, way * (origin + deflection))):
                         record.add(path, state, factor := offset + sign * state.factor)
                 last = deflection
                 factors.append(float(factor) + 0.0)
+        except Collapsed:
+            record.collapse(analysis.deflections[len(factors)])
         except (Lost, Stop) as lost:
             record.stop(lost, f"the load factor {factor:.6g}, which is not a collapse load")
         deflections = analysis.deflections[: len(factors)]
         found = record.found(type="path", load_factor=factors, deflection=deflections, pattern=analysis.pattern)
-        return replace(found, warnings=tuple(_reversal(analysis, record.curve, factors)))
+        return replace(found, warnings=(*found.warnings, *_reversal(analysis, record.curve, factors)))
 
     def history(self, analysis: Analysis) -> Finding:
         model, state, gauge = self.model, self.start, self._gauge(analysis)
@@ -146,7 +152,37 @@ class _Record:
         self._loading, self.state, self._gauge, self._origin = loading, state, gauge, origin
         self.curve, self._extremes = [(self.deflection(state), 0.0)], (state.forces, state.forces)
         self._about: dict[str, Any] = {}
-        self._stable_to = 0.0
+        self._stable_to, self._warnings = 0.0, list[str]()
+
+    def along(self, path: Path, goal: Goal) -> Iterator[State]:
+        """The states to `add`. A branch that snaps back and is lost is struck out again. Raises `Collapsed`."""
+        furthest, count, extremes = self.state, len(self.curve), self._extremes
+        for jumps in range(MOST_JUMPS + 1):
+            try:
+                for state in path.towards(goal):
+                    yield state
+                    if state is path.furthest:
+                        furthest, count, extremes = state, len(self.curve), self._extremes
+                return
+            except Lost:
+                if jumps == MOST_JUMPS or furthest is not path.furthest or not (rest := path.jump()):
+                    raise
+            self.state, self.curve, self._extremes = furthest, self.curve[:count], extremes
+            if has_fallen(furthest, rest):
+                raise Collapsed
+            if goal.left(rest) < 0:
+                raise Lost("it snaps past the next deflection")
+            self._warnings.append(
+                f"snaps at a deflection of {self.curve[-1][0]:.4g}, and goes on from where it settles"
+            )
+
+    def collapse(self, deflection: float) -> None:
+        reached = self.curve[-1][0]
+        self._about["message"] = f"the structure collapses at a deflection of {reached:.4g}"
+        self._warnings.append(
+            f"ends at a deflection of {reached:.4g}, where the structure collapses even if its load is held back, and "
+            f"so has no factor from {deflection:g} on"
+        )
 
     def deflection(self, state: State) -> float:
         return float(self._gauge @ state.u - self._origin)
@@ -176,4 +212,4 @@ class _Record:
             **findings.of_motion(model, state.u, state.plastic),
             **findings.of_forces(model, state.forces, state.rates, state.applied),
         )
-        return Finding(outcome, model, self._extremes, stable_to=self._stable_to)
+        return Finding(outcome, model, self._extremes, tuple(self._warnings), self._stable_to, state.peaks)

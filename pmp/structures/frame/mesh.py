@@ -10,18 +10,30 @@ from symbolic.errors import ProblemError
 
 from .description import FrameDescription
 
+# As a share of its member. A shorter element would be so stiff that rounding spoils its forces.
+SLIVER = 0.004
+
 
 @dataclass(frozen=True)
 class Division:
     """By member, with places as shares of its length.
 
-    It has `parts` equal elements, and further nodes at the `cuts`. One that is in `hinges` yields between its ends only
-    at the node nearest that place.
+    It has `parts` equal elements, and further nodes at the `cuts`. The nearest node is moved to a place in `peaks`. A
+    member that is in `hinges` yields between its ends only at the node nearest that place.
     """
 
     parts: dict[str, int] = field(default_factory=dict)
     cuts: dict[str, list[float]] = field(default_factory=dict)
+    peaks: dict[str, float] = field(default_factory=dict)
     hinges: dict[str, float] = field(default_factory=dict)
+
+
+def _places(parts: int, peak: float | None) -> list[float]:
+    """Within half an element of an end, the peak is a further place, unless that leaves a sliver."""
+    places = {k: k / parts for k in range(1, parts)}
+    if peak is not None and SLIVER < peak < 1 - SLIVER:
+        places[round(peak * parts)] = peak
+    return list(places.values())
 
 
 class Mesh:
@@ -44,7 +56,7 @@ class Mesh:
         ends, places = list[tuple[int, int]](), list[tuple[float, float]]()
         for name, (first, last) in self.members.items():
             parts, cuts = division.parts.get(name, 1), division.cuts.get(name, [])
-            inner, span = sorted([k / parts for k in range(1, parts)] + cuts), self.nodes[last] - self.nodes[first]
+            inner, span = sorted(_places(parts, division.peaks.get(name)) + cuts), self.nodes[last] - self.nodes[first]
             self.elements.append(slice(len(ends), len(ends) + len(inner) + 1))
             ends += pairwise([self.index[first], *range(len(points), len(points) + len(inner)), self.index[last]])
             places += pairwise([0.0, *inner, 1.0])

@@ -22,6 +22,8 @@ LONGEST_STEP, SHORTEST_STEP = 0.01, 1e-6
 HOPELESS_STEP, MAX_STEPS = 1e-8, 20_000
 # A step whose forces miss the tangent's by more than this share, in the energy norm, has cut a corner or left the path.
 LARGEST_MISS = 0.1
+# In radians, or as a strain: a hinge or a bar that yields by more in the step in which it begins to has cut a corner.
+OVERSHOOT = 1e-4
 BISECTIONS = 20
 # In radians: a hinge that has turned further has folded its members over one another.
 WILDEST_TURN = 2.0
@@ -52,6 +54,7 @@ class Path:
         self._mechanics, self._ramp, self._load, self._tick = mechanics, mechanics.ramp(start, load), load.free, tick
         self.here = self._before = mechanics.restarted(start)
         self._held: Array | None = self._load
+        self.furthest = self.here
         self._longest, self._steps = LONGEST_STEP, 0
         model = mechanics.model
         self._least_energy = 1e-14 * float(model.elastic[:, 0, 0] @ model.lengths**2)  # at a strain of 1e-7
@@ -67,9 +70,22 @@ class Path:
                 arrived = False
             if goal and not arrived and (arrived := goal.left(self.here) <= 0):
                 self._settle_on(goal)
+            if self._load @ self.here.u >= self._load @ self.furthest.u:
+                self.furthest = self.here
             yield self.here
             if arrived:
                 return
+
+    def jump(self) -> State | None:
+        """Leave a branch that has snapped back: let the structure fall from the `furthest` state, and go on."""
+        mechanics, start = self._mechanics, self.furthest
+        if not self._load @ start.u > self._load @ self.here.u:
+            return None
+        push = self._tangent(mechanics.restarted(start))
+        u = start.u + push * math.copysign(LONGEST_STEP / 10 / mechanics.extent(push), self._load @ push)
+        if there := mechanics.fallen(start, self._ramp, u, self._tick):
+            self._before, self.here, self._held, self._longest = start, there, self._load, LONGEST_STEP / 100
+        return there
 
     def cut_back(self, is_fine: Callable[[State], bool]) -> State:
         """Shorten the last step to where it stops being fine. Returns the first state that is not."""
@@ -229,9 +245,20 @@ class Path:
 
     def _is_on_path(self, there: State, length: float, rates: Array) -> bool:
         mechanics, here = self._mechanics, self.here
+        if length > OVERSHOOT and self._overshoot(there) > OVERSHOOT:
+            return False
         miss = mechanics.energy(there.forces - here.forces - length * rates)
         size = max(mechanics.energy(here.forces), mechanics.energy(there.forces), self._least_energy)
         return miss <= LARGEST_MISS**2 * size and mechanics.extent(there.u - here.u) <= 3 * LONGEST_STEP
+
+    def _overshoot(self, there: State) -> float:
+        """The most that a regime has yielded of those that were not yielding."""
+        model, here = self._mechanics.model, self.here
+        grown = there.worn - here.worn
+        grown[:, :2] /= model.lengths[:, None]
+        elements, planes = np.nonzero(here.margins < 1e-5 * model.planes.scales)
+        grown[elements, model.planes.regimes[elements, planes]] = 0
+        return float(grown[here.worn == self._before.worn].max(initial=0))
 
     def _met_before_peak(self, goal: Goal) -> bool:
         """The last step went over a peak. If the goal lies on the way up, the step now ends just past it."""

@@ -135,12 +135,13 @@ class Refinement:
 
         A row of them would harden the more slowly the finer the division. Only a moving load needs them all.
         """
-        hinges = {}
+        hinges, located = {}, last.peaks if last else {}
+        peaks = {name: located[name] for name in parts if name in located and name not in self._crossed}
         for name in parts:
             ideal = self._model.sections[self._first[name]].hinge_is_ideal
             if self._nonlinear and not ideal and name not in self._crossed:
-                hinges[name] = _peak((last.outcome.span_envelope or {}).get(name) if last else None)
-        return Division({name: count for name, count in parts.items() if count > 1}, hinges=hinges)
+                hinges[name] = peaks.get(name, _peak((last.outcome.span_envelope or {}).get(name) if last else None))
+        return Division({name: count for name, count in parts.items() if count > 1}, peaks=peaks, hinges=hinges)
 
 
 def _peak(envelope: list[list[float]] | None) -> float:

@@ -1,15 +1,18 @@
 """States of a frame with large displacements and plasticity, and Newton's method from one to the next."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ..stiffness import Singular
+from .findings import FOLDED
 from .loads import Load
 from .members import at_ends, deformed, loaded
 from .model import Model
+from .peaks import Peaks
 
 # Shares of the largest force: the unbalance that is let pass, and how far a plane must be passed to yield.
 BALANCED, YIELDS = 1e-9, 1e-12
@@ -18,13 +21,16 @@ ROUGHLY_BALANCED = 1e-4
 # In radians, or as a strain: the most that one Newton step may turn or stretch a member.
 LONGEST_CORRECTION = 0.05
 LINE_SEARCHES, SETTLING_PATIENCE = 12, 20
+# Of a fall: its damping as a share of the elastic stiffness, its most steps, and the move below which it may be over.
+FIRST_DAMPING, LONGEST_FALL, AT_REST = 1e-4, 3000, 1e-7
 
 
 @dataclass(frozen=True, slots=True)
 class State:
     """Displacements `u` at a load `factor`, with a row for each element as `members.loaded` describes.
 
-    `nodal` has the forces that the elements need at the points, which balance the load that is `applied`.
+    `nodal` has the forces that the elements need at the points, which balance the load that is `applied`. `peaks` has
+    the place within a member at which its first hinge would have formed.
     """
 
     u: Array
@@ -40,6 +46,7 @@ class State:
     matrices: Array
     nodal: Array
     applied: Load
+    peaks: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +65,10 @@ class Ramp:
         return self.base + self.load * factor
 
 
+def has_fallen(before: State, after: State) -> bool:
+    return bool(np.abs(after.plastic - before.plastic)[:, 1:].max() > FOLDED)
+
+
 class Mechanics:
     def __init__(self, model: Model, max_iterations: int) -> None:
         self.model, self._max_iterations, planes = model, max_iterations, model.planes
@@ -68,6 +79,7 @@ class Mechanics:
         self._stiffest = max(model.elastic[:, 0, 0].max(), (3 * bending / model.lengths**2).max())
         # A node that hangs on slack or straight cables has no stiffness at all, and Newton's method needs some.
         self.springs = 1e-13 * self._stiffest * model.levers**2
+        self._peaks = Peaks(model)
         self._flexibility = np.linalg.pinv(model.elastic)
 
     def unloaded(self) -> State:
@@ -78,7 +90,7 @@ class Mechanics:
 
     def restarted(self, state: State) -> State:
         """With an elastic tangent and a factor of zero, for a load that may unload what has yielded."""
-        return self._state(state.u, 0.0, state.plastic, state.worn, state.applied, 1e-6)
+        return replace(self._state(state.u, 0.0, state.plastic, state.worn, state.applied, 1e-6), peaks=state.peaks)
 
     def ramp(self, state: State, load: Load) -> Ramp:
         """`load` is added to what the state carries."""
@@ -114,7 +126,10 @@ class Mechanics:
             unbalance = np.abs(loads[:, 0] / model.levers).max()
             rounding = min(2e-15 * self._stiffest * np.abs(state.u).max(), ROUGHLY_BALANCED * max(size, least))
             if unbalance <= BALANCED * max(size, least) + rounding:
-                return replace(state, factor=float(factor))
+                peaks, fresh = origin.peaks, (state.worn[:, 2:] > 0) & (origin.worn[:, 2:] == 0)
+                if fresh.any():
+                    peaks = self._peaks.with_hinges(peaks, fresh, state.forces)
+                return replace(state, factor=float(factor), peaks=peaks)
             try:
                 move, by_factor = model.assembly.lu(state.matrices, self.springs).solve(loads).T
             except Singular:
@@ -131,6 +146,33 @@ class Mechanics:
             if (settling or held is ramp.load.free) and move @ (state.nodal - applied.free) > 0:
                 move = -move
             state = self._searched(origin, state, move, applied)
+        return None
+
+    def fallen(self, origin: State, ramp: Ramp, u: Array, tick: Callable[[], object]) -> State | None:
+        """Where the frame comes to rest from `u` while the load's work is held, as if it were heavily damped.
+
+        It yields on the way. The first state that `has_fallen` ends it too. None if neither comes about.
+        """
+        model, held, factor, damping = self.model, ramp.load.free, origin.factor, FIRST_DAMPING
+        state = self._state(u, factor, origin.plastic, origin.worn, ramp.at(factor))
+        for _ in range(LONGEST_FALL):
+            tick()
+            state = replace(state, factor=factor, peaks=origin.peaks)
+            if has_fallen(origin, state):
+                return state
+            elastic = state.rates.transpose(0, 2, 1) @ model.elastic @ state.rates
+            try:
+                stiffness = model.assembly.cholesky(state.matrices + damping * elastic, self.springs)
+            except Singular:
+                damping *= 4
+                continue
+            loads = np.column_stack([ramp.at(factor).free - state.nodal, self.driving(state, ramp)])
+            move, by_factor = stiffness.solve(loads).T
+            change = -(held @ move) / (held @ by_factor)
+            move, factor, damping = move + change * by_factor, factor + change, damping / 2
+            if (extent := self.extent(move)) < AT_REST and (rest := self.balanced(state, ramp, state.u, factor, held)):
+                return rest
+            state = self._searched(state, state, move * min(1, LONGEST_CORRECTION / 5 / extent), ramp.at(factor))
         return None
 
     def is_stiff(self, state: State) -> bool:
