@@ -247,6 +247,9 @@ class Path:
         mechanics, here = self._mechanics, self.here
         if length > OVERSHOOT and self._overshoot(there) > OVERSHOOT:
             return False
+        unloads = here.dissipation.any() and not there.dissipation.any() and there.factor < here.factor
+        if unloads and self._load @ there.u < self._load @ here.u and mechanics.is_stiff(there):
+            return False  # elastic unloading is in equilibrium too, and lies close to a branch that snaps back
         miss = mechanics.energy(there.forces - here.forces - length * rates)
         size = max(mechanics.energy(here.forces), mechanics.energy(there.forces), self._least_energy)
         return miss <= LARGEST_MISS**2 * size and mechanics.extent(there.u - here.u) <= 3 * LONGEST_STEP
