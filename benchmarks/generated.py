@@ -102,3 +102,55 @@ def random_frame(seed: int, stiffening: float = 1.0) -> dict[str, Any]:
         "supports": supports,
         "loads": {"F": load},
     }
+
+
+def random_building(seed: int) -> dict[str, Any]:
+    """The tables of a steel frame with member loads, self-weight, releases, sloping rollers and settlements.
+
+    Beside its constant load, `Q` is a load on the girders and `W` is wind.
+    """
+    random = np.random.default_rng(seed)
+    bays, storeys = random.integers(1, 3, 2).tolist()
+    xs, ys = np.cumsum(random.uniform(4, 8, bays + 1)), np.r_[0, np.cumsum(random.uniform(3, 4.5, storeys))]
+    nodes = {f"{i},{j}": [float(xs[i]), float(ys[j])] for i in range(bays + 1) for j in range(storeys + 1)}
+    for i in range(1, bays + 1):
+        nodes[f"{i},{storeys}"][1] += float(random.choice([0, 1.2]))
+    sections = {
+        name: {
+            "EA": random.uniform(1e6, 3e6),
+            "EI": random.uniform(1e4, 4e4),
+            "plastic_moment": random.uniform(120, 300),
+            "weight": random.uniform(0.4, 1.2),
+        }
+        for name in ("post", "girder")
+    }
+    supports: dict[str, Any] = {f"{i},0": ["x", "y", "rotation"][: random.integers(2, 4)] for i in range(bays + 1)}
+    supports["0,0"] = ["x", "y", "rotation"]
+    if rolls := random.random() < 0.4:
+        supports[f"{bays},0"] = {"roller": random.uniform(-25, 25)}
+    members, constant, live, wind = (dict[str, Any]() for _ in range(4))
+    for j, i in itertools.product(range(1, storeys + 1), range(bays + 1)):
+        members[post := f"post {i},{j}"] = {"ends": [f"{i},{j - 1}", f"{i},{j}"], "type": "beam", "section": "post"}
+        if i:
+            ends = [f"{i - 1},{j}", f"{i},{j}"][:: random.choice([1, -1])]
+            members[girder := f"girder {i},{j}"] = {"ends": ends, "type": "beam", "section": "girder"}
+            # A post on a roller needs its girder to stay upright.
+            free = [end for end in ends if not (rolls and end == f"{bays},{j}")]
+            members[girder]["releases"] = [end for end in free if random.random() < 0.25]
+            constant[girder], live[girder] = [0, -random.uniform(2, 7)], [0, -random.uniform(2, 8)]
+        else:
+            wind[post] = [random.uniform(1, 3), 0]
+    settled = f"{random.integers(bays + 1)},0"
+    turn = random.uniform(-1e-3, 1e-3) * ("rotation" in supports[settled])
+    return {
+        "units": {"force": "kN"},
+        "nodes": nodes,
+        "sections": sections,
+        "members": members,
+        "supports": supports,
+        "settlements": {settled: [random.uniform(-0.004, 0.004), -random.uniform(0, 0.015), turn]},
+        "self_weight": True,
+        "constant_member_load": constant,
+        "member_loads": {"Q": live, "W": wind},
+        "loads": {"W": {f"0,{storeys}": [random.uniform(3, 10), 0]}},
+    }

@@ -61,6 +61,7 @@ def tables(frame: FrameSolution, whole: bool) -> Iterator[Table]:
 
 def _forces(name: str, outcome: Outcome, units: Units, whole: bool) -> Iterator[Table]:
     state = f"{name}, at its {'end' if outcome.curve else 'limit'}"
+    state += " (statically admissible, and not unique in redundant parts)" * (outcome.type == "collapse")
     if outcome.reactions:
         header = ["node", units.label("Fx", FORCE), units.label("Fy", FORCE), units.label("M", MOMENT)]
         cells = rounded(list(outcome.reactions.values()))

@@ -40,6 +40,7 @@ class Conditions:
             [at_ends, np.reshape(slack, (-1, 7)), axial_at_second_end, np.reshape(between, (-1, 7))]
         )
         self.owners, self.capacities = rows[:, 0].astype(int), rows[:, 1]
+        rows[:, 2:5] *= model.carries[self.owners]
         self._along, self._across = rows[:, 5], rows[:, 6]
         self.between = np.arange(len(rows)) >= len(rows) - len(between)
         columns, shape = 3 * self.owners[:, None] + np.arange(3), (len(rows), 3 * len(model.ends))

@@ -178,8 +178,8 @@ class FirstOrder:
         model, planes, u = self.model, self.model.planes, collapse.u
         ends, strains = u[model.assembly.ends], self.strains(u)
         turns = ends[:, 2] - np.einsum("mj,mj->m", model.rates[:, 1], ends)
-        bending = 2 * strains[:, 0] * turns / model.lengths * model.is_beam
-        geometric = np.column_stack([model.lengths * turns**2, bending, bending]).ravel()
+        bending = 2 * strains[:, 0] * turns / model.lengths
+        geometric = (np.column_stack([model.lengths * turns**2, bending, bending]) * model.carries).ravel()
         # Sought as a self-stress on top of the forces found, so that none at all is exactly feasible.
         room = self._capacities - self._conditions.offsets(applied) - self._normals @ collapse.forces.ravel()
         room[room < 1e-9 * self._sizes] = 0
@@ -246,7 +246,8 @@ class FirstOrder:
                 break
         else:
             raise Unanswered(f"the linear programme was not solved: {result.message}")
-        return float(unit * result.x[-1]), (result.x[: len(self._units)] * self._units).reshape(-1, 3), result
+        forces = (result.x[: len(self._units)] * self._units).reshape(-1, 3) * self.model.carries
+        return float(unit * result.x[-1]), forces, result
 
     def _elastic_forces(self, loads: list[Load]) -> list[Array]:
         """Under the constant load with the prestress and the settlements, then under each load."""

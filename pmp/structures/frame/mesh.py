@@ -19,13 +19,13 @@ class Division:
     """By member, with places as shares of its length.
 
     It has `parts` equal elements, and further nodes at the `cuts`. The nearest node is moved to a place in `peaks`. A
-    member that is in `hinges` yields between its ends only at the node nearest that place.
+    member that is in `hinges` yields between its ends only at the node nearest that place, if at all.
     """
 
     parts: dict[str, int] = field(default_factory=dict)
     cuts: dict[str, list[float]] = field(default_factory=dict)
     peaks: dict[str, float] = field(default_factory=dict)
-    hinges: dict[str, float] = field(default_factory=dict)
+    hinges: dict[str, float | None] = field(default_factory=dict)
 
 
 def _places(parts: int, peak: float | None) -> list[float]:

@@ -121,6 +121,7 @@ class Model(Mesh):
                 hinged[ends[1]] = False
         for name, elements in zip(self.members, self.elements, strict=True):
             if name in self.division.hinges and len(inner := self.places[elements][:-1, 1]):
-                nearest = np.abs(inner - self.division.hinges[name]).argmin()
+                place = self.division.hinges[name]
+                nearest = -1 if place is None else np.abs(inner - place).argmin()
                 hinged[elements][:-1, 1] = np.arange(len(inner)) == nearest
         return hinged

@@ -73,7 +73,7 @@ class Refinement:
         names = list(dict.fromkeys(self._model.parents[name] for name in beams))
         return [
             f"depends on how the beams are divided, as {cause} {several(names, 4)}: {text}; "
-            f'give {"it" if len(names) == 1 else "them"} divisions = "auto", or the whole frame that'
+            f'set divisions = "auto" for {"it" if len(names) == 1 else "them"}, or for the whole frame'
         ]
 
     def _cause(self, coarse: Finding, fine: Finding) -> tuple[str, list[str]]:
@@ -135,18 +135,21 @@ class Refinement:
 
         A row of them would harden the more slowly the finer the division. Only a moving load needs them all.
         """
-        hinges, located = {}, last.peaks if last else {}
+        located, hinges = last.peaks if last else {}, dict[str, float | None]()
         peaks = {name: located[name] for name in parts if name in located and name not in self._crossed}
         for name in parts:
             ideal = self._model.sections[self._first[name]].hinge_is_ideal
             if self._nonlinear and not ideal and name not in self._crossed:
-                hinges[name] = peaks.get(name, _peak((last.outcome.span_envelope or {}).get(name) if last else None))
+                peak = _peak((last.outcome.span_envelope or {}).get(name) if last else None)
+                if name == self._model.parents[name]:
+                    peak = peak or 0.5
+                hinges[name] = peak and peaks.setdefault(name, peak)
         return Division({name: count for name, count in parts.items() if count > 1}, peaks=peaks, hinges=hinges)
 
 
-def _peak(envelope: list[list[float]] | None) -> float:
-    """The share of a beam's length at which its moment has a peak between the ends, or else the middle."""
+def _peak(envelope: list[list[float]] | None) -> float | None:
+    """The share of a beam's length at which its moment has a peak, if that stands out from the ends."""
     rows = np.array(envelope or np.zeros((3, 3)))
     sizes = np.column_stack([-rows[:, 1], rows[:, 2]])
-    peaks = np.where(sizes[1:-1] > np.maximum(sizes[:-2], sizes[2:]), sizes[1:-1], 0).max(axis=1)
-    return float(rows[1 + peaks.argmax(), 0] / rows[-1, 0]) if peaks.max() > 0 else 0.5
+    peaks = np.where(sizes > (1 + UNSAFE) * np.maximum(sizes[[0, -1]].max(axis=0), 0), sizes, 0).max(axis=1)
+    return float(rows[peaks.argmax(), 0] / rows[-1, 0]) if peaks.max() > 0 else None
