@@ -132,7 +132,7 @@ def frame(options: argparse.Namespace) -> None:
             show(f"{analysis}, {members} members", run := script("scaled.py", analysis, divisions), run.output.strip())
     if options.opensees:
         case = pmp.read_case("viaduct-inclined")
-        case = case.changed({"analyses": {"path": case.data["analyses"]["path"]}})
+        case = case.changed({"divisions": 1, "analyses": {"path": case.data["analyses"]["path"]}})
         ours, factors = seconds(lambda: pmp.solve(case)), pmp.solve(case).analyses["path"].load_factor
         for step in (0.05, 0.01, 0.002):
             run = script(

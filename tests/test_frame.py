@@ -336,7 +336,7 @@ def test_a_column_tells_where_it_loses_stability_or_that_it_needs_divisions():
     pinned = result(
         beam([0, 4], 1, ["x", "y"], ["x"]), only={"type": "bilevel", "patterns": ["F"], "max_deflection": 0.01}
     )
-    assert "give it divisions" in pinned.warnings[0]
+    assert 'set divisions = "auto" for it' in pinned.warnings[0]
 
 
 def test_an_analysis_without_an_answer_says_why():

@@ -40,7 +40,7 @@ def inlined(tables: dict[str, Any], folder: Path) -> tuple[dict[str, Any], list[
 
 def _read(path: Path, units: Units) -> tuple[dict[str, dict[str, float]], list[str]]:
     text, warnings = decoded(_content(path), path.name)
-    (_, header), *rows = _table(text)
+    separator, ((_, header), *rows) = _table(text)
     columns, unit_of = _columns(header)
     if rows and not _cell(rows[0], columns["area"]).lstrip("([")[:1].isdigit() and _is_unit(rows[0], columns, units):
         unit_of = {key: unit_of[key] or _cell(rows[0], k).strip("()[] ") for key, k in columns.items()}
@@ -55,7 +55,9 @@ def _read(path: Path, units: Units) -> tuple[dict[str, dict[str, float]], list[s
             raise Mistake(f"line {row[0]}: {cause}")
         if any(row[1][len(header) :]):
             raise Mistake(f"line {row[0]} has more cells than the header; put a number with a comma in quotes")
-        sections[name] = {key: _number(row, k, key, unit_of[key], mark, units) for key, k in numeric.items()}
+        sections[name] = {
+            key: _number(row, k, key, unit_of[key], (separator, mark), units) for key, k in numeric.items()
+        }
     if not sections:
         raise Mistake("it lists no section; add a row for each below the header")
     told = list(warnings)
@@ -83,14 +85,14 @@ def _content(path: Path) -> bytes:
     return content
 
 
-def _table(text: str) -> list[Row]:
-    """From the header on, with their lines. The separator is the one that makes a header of some line."""
+def _table(text: str) -> tuple[str, list[Row]]:
+    """The separator that makes a header of some line, and the rows from there on with their lines."""
     for separator in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         rows = [(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]
         for k, (_, cells) in enumerate(rows):
             if {"name", "area"} <= {key for key, _ in map(_heading, cells)}:
-                return [row for row in rows[k:] if any(row[1])]
+                return separator, [row for row in rows[k:] if any(row[1])]
     raise Mistake("no line heads the columns; begin with one such as name, area (cm2), radius (cm)")
 
 
@@ -142,10 +144,15 @@ def _decimal_mark(cells: list[str]) -> str | None:
     return own.pop() if len(own := set(marks())) == 1 else None
 
 
-def _number(row: Row, column: int, key: str, unit: str, mark: str | None, units: Units) -> float:
+def _number(row: Row, column: int, key: str, unit: str, marks: tuple[str, str | None], units: Units) -> float:
+    """`marks` are the file's separator, and its decimal mark if that is known."""
+    separator, mark = marks
     if not (cell := _cell(row, column)):
         raise Mistake(f"line {row[0]}: the {key} is missing; give it, or remove the section")
     text = cell
+    if not mark and separator == ";" and re.match(_THOUSANDS % "[.]" + "(?![0-9.,])", cell):
+        mend = f"write {cell.replace('.', '', 1)}, or give it a fourth decimal"
+        raise Mistake(f"line {row[0]}, {key}: the point in {cell!r} is ambiguous between semicolons; {mend}")
     if mark and re.match(_THOUSANDS % "[.,]" + "(?![0-9.,])", cell):
         text = cell.replace("." if mark == "," else ",", "", 1).replace(",", ".")
     try:

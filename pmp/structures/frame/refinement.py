@@ -67,6 +67,8 @@ class Refinement:
     def _check(self, found: Finding) -> list[str]:
         fine = self._finer(found, self._stated)
         share, text = change(found, fine)
+        if share <= UNSAFE and fine.peaks.keys() - found.peaks.keys():  # a further hinge has yet to be located
+            share, text = change(found, fine := self._finer(fine, self._stated))
         if share <= UNSAFE:
             return []
         cause, beams = self._cause(found, fine)
