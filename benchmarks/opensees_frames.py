@@ -10,8 +10,6 @@ import math
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -39,6 +37,7 @@ class Frame:
         self.case, self._tags = case, count(1)
         self.nodes = {name: self._node(point) for name, point in case["nodes"].items()}
         self.pulls: dict[str, list[float]] = {}
+        self.joints: list[tuple[int, int]] = []
         self.chains: dict[str, list[int]] = {}
         self.elements: dict[str, list[int]] = {}
         for name, member in case["members"].items():
@@ -68,6 +67,7 @@ class Frame:
             ops.equalDOF(chain[k], inner := self._node(points[k]), 1, 2)
             if end not in member.get("releases", ()):
                 ops.element("zeroLength", next(self._tags), chain[k], inner, "-mat", hinge, "-dir", 3)
+                self.joints += [(chain[k], inner)] * bool(end)
             return inner
 
         self.elements[name] = [next(self._tags) for _ in range(PIECES)]
@@ -165,53 +165,33 @@ def push(case: dict[str, Any]) -> list[float]:
     return factors
 
 
-def elastic_limit(case: dict[str, Any]) -> float:
-    """By superposition, from a small multiple of the load."""
+def linear(case: dict[str, Any]) -> dict[str, Any]:
+    """The elastic moments at every point: under the constant load, under Q, and from a kink at each end of a beam."""
     frame, small = Frame(case, "Linear"), 1e-2
+
+    def moments() -> list[float]:
+        return [own for name in case["members"] for own in frame.moments(name)]
+
+    def rise() -> list[float]:
+        before = moments()
+        frame.advance(lambda step: ops.integrator("LoadControl", step), small, 1)
+        return [(new - old) / small for old, new in zip(before, moments(), strict=True)]
+
     frame.constant()
-    before = {name: frame.moments(name) for name in case["members"]}
+    found: dict[str, Any] = {"constant": moments(), "kinks": []}
     frame.variable("Q")
-    frame.advance(lambda step: ops.integrator("LoadControl", step), small, 1)
-    return small * min(
-        (math.copysign(case["sections"][member["section"]]["plastic_moment"], new - old) - old) / (new - old)
-        for name, member in case["members"].items()
-        for old, new in zip(before[name], frame.moments(name), strict=True)
-        if new != old
-    )
-
-
-def collapse(case: dict[str, Any]) -> float:
-    """The plateau with small displacements. Each step controls the displacement that grew most in the last."""
-    frame = Frame(case, "Linear")
-    frame.constant()
-    pattern, watched = (
-        frame.variable("Q"),
-        [(node, way) for own in frame.chains.values() for node in own for way in (1, 2)],
-    )
-    loaded = [frame.chains[name] for name in case["member_loads"]["Q"]]
-    before, factor = [ops.nodeDisp(*own) for own in watched], 0.0
-    frame.advance(lambda step: ops.integrator("LoadControl", step), 0.1, 1)
-    for _ in range(1000):
-        after, last, factor = [ops.nodeDisp(*own) for own in watched], factor, ops.getLoadFactor(pattern)
-        if factor - last < 1e-6 * factor:
-            return factor
-        move, dof = max(
-            ((b - a, own) for a, b, own in zip(before, after, watched, strict=True)), key=lambda own: abs(own[0])
-        )
-        # A mechanism may form elsewhere, and then it is the sag of that span that has to be controlled.
-        for way, own in [(move, dof), *((-1, (chain[PIECES // 2], 2)) for chain in loaded)]:
-            with suppress(NotConverged):
-                frame.advance(partial(ops.integrator, "DisplacementControl", *own), math.copysign(0.005, way), 1, 7)
-                break
-        else:
-            break
-        before = after
-    raise NotConverged
+    found["Q"], frame = rise(), Frame(case, "Linear")
+    for pair in frame.joints:
+        frame.variable()
+        for node, moment in zip(pair, (1000.0, -1000.0), strict=True):
+            ops.load(node, 0.0, 0.0, moment)
+        found["kinks"].append(rise())
+    return found
 
 
 def solved(case: dict[str, Any]) -> dict[str, Any]:
     found = {}
-    for analysis in (service, push, elastic_limit, collapse):
+    for analysis in (service, push, linear):
         try:
             found[analysis.__name__] = analysis(case)
         except NotConverged:

@@ -1,7 +1,7 @@
 """Seeded random frames beside OpenSeesPy: random_frames.py PYTHON [COUNT], where PYTHON is an interpreter that has it.
 
-Prints how far the two lie apart in each quantity, as a share of the largest of its kind in the frame. The exit status is
-1 if a result without a warning differs by more than 1%.
+Prints how far the two lie apart in each quantity, as a share of the largest of its kind in the frame. The exit status
+is 1 if a result without a warning differs by more than 1%.
 """
 
 import json
@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from generated import random_building
+from scipy.optimize import linprog
 
 import pmp
 
@@ -42,6 +43,19 @@ def by_opensees(python: str, cases: list[dict[str, Any]]) -> list[dict[str, Any]
         return json.loads(found.read_bytes())
 
 
+def first_order(case: dict[str, Any], linear: dict[str, Any]) -> dict[str, float]:
+    """From OpenSees's elastic moments. Those of the kinks span the self-stresses, which the static theorem may add."""
+    constant, variable = np.array(linear["constant"]), np.array(linear["Q"])
+    strengths = [case["sections"][member["section"]]["plastic_moment"] for member in case["members"].values()]
+    capacities = np.repeat(strengths, len(constant) // len(strengths))
+    shapes, sizes, _ = np.linalg.svd(np.transpose(linear["kinks"]), full_matrices=False)
+    residual, factors = shapes[:, sizes > 1e-6], {}
+    for name, columns in (("elastic_limit", variable[:, None]), ("collapse", np.column_stack([variable, residual]))):
+        room, gains = np.r_[capacities - constant, capacities + constant], -np.eye(columns.shape[1])[0]
+        factors[name] = linprog(gains, np.vstack([columns, -columns]), room, bounds=(None, None)).x[0]
+    return factors
+
+
 def pairs(name: str, ours: Any, theirs: Any) -> Iterator[tuple[str, Any, Any]]:
     if name != "service":
         yield f"{name.replace('_', ' ')}: factor", ours.load_factor, theirs
@@ -59,6 +73,7 @@ def main(python: str, count: int) -> int:
     cases, apart, left = [*map(case_of, range(count))], defaultdict(list), defaultdict(list)
     wrong = []
     for seed, (case, peer) in enumerate(zip(cases, by_opensees(python, cases), strict=True)):
+        peer |= first_order(case, peer["linear"])
         try:
             found = pmp.solve(pmp.Frame(**case))
         except pmp.NotSolved as failure:

@@ -98,17 +98,12 @@ def test_hardening_hinges_side_by_side_are_told():
     assert told(result(tables, only=limited), "a row of hinges in m")
 
 
-def test_with_interaction_a_division_has_one_hinge_and_a_node_of_the_case_two():
-    section = {"plastic_moment": 100, "moment_hardening": 1000, "tension": 1e6, "compression": 1e6}
+def test_two_hinges_in_series_under_interaction_are_told():
+    section = {"plastic_moment": 100, "moment_hardening": 1000, "tension": 1e4, "compression": 1e4}
     tables = beam([10, 0], 2, ["x", "y"], ["y"], interaction="rectangle", **section)
-    limited = BUCKLING | {"max_hinge_rotation": 0.02}
-    found = result(tables | {"loads": {"F": {"m/1": [0, -1]}}}, only=limited)
-    assert (found.analyses["only"].load_factor, found.warnings) == (pytest.approx(48, rel=1e-3), ())
-    tables["nodes"]["middle"], tables["loads"] = [5, 0], {"F": {"middle": [0, -1]}}
-    tables["members"] = {end: {"ends": [end, "middle"], "type": "beam", "section": "s"} for end in ("a", "end")}
-    found = result(tables, only=limited)
-    assert found.analyses["only"].load_factor == pytest.approx(44, rel=1e-3)
-    assert told(found, "two hinges in series at middle")
+    found = result(tables | {"loads": {"F": {"m/1": [0, -1]}}}, only=BUCKLING | {"max_hinge_rotation": 0.02})
+    assert found.analyses["only"].load_factor == pytest.approx(4 * (100 + 1000 * 0.01) / 10, rel=1e-3)
+    assert told(found, "two hinges in series at m/1")
 
 
 def viaduct(divisions, deflections):
@@ -120,7 +115,7 @@ def test_the_viaduct_in_four_ends_where_it_collapses():
     found = viaduct(4, [0.75, 1, 2])
     path = found.analyses["path"]
     assert (path.deflection, path.load_factor) == ([0.75, 1], pytest.approx([245.6, 125.4], rel=0.003))
-    assert path.message == "the structure collapses at a deflection of 1.519"
+    assert path.message == "the structure collapses at a deflection of 1.52"
     assert path.curve[-1][0] == max(deflection for deflection, _ in path.curve)
     assert told(found, "no factor from 2 on")
     assert told(found, "a hinge would form between the nodes of a10-a11")

@@ -37,8 +37,8 @@ def test_a_reported_case(name, command):
         found = json.loads(command("solve", DATA / "reported" / name, "--set", "divisions=auto", "--json").out)
     if word == "euler":
         mend = re.search(r"compression = ([\d.]+)", found["warnings"][0])[1]
-        changed = command("solve", DATA / "reported" / name, "--set", f"sections.tube.compression={mend}", "--json")
-        found = json.loads(changed.out)
+        changes = f"--set=sections.tube.compression={mend}", '--set=analyses.limit={type="collapse", patterns=["P"]}'
+        found = json.loads(command("solve", DATA / "reported" / name, *changes, "--json").out)
     for field, own in wanted.get("fields", {}).items():
         value = found
         for key in field.split("/"):

@@ -231,6 +231,11 @@ class Path:
         lengths = np.where(
             rates * LONGEST_STEP > 1e-5 * planes.scales, (here.margins + 1e-6 * planes.scales) / rates, np.inf
         )
+        # A hinge that yields at a corner of its interaction is on the next plane already.
+        yielding = np.zeros(here.worn.shape, bool)
+        elements, active = np.nonzero(np.isinf(here.margins) & np.isfinite(planes.capacities))
+        yielding[elements, planes.regimes[elements, active]] = True
+        lengths[np.take_along_axis(yielding, planes.regimes, 1) & (here.margins < 1e-5 * planes.scales)] = np.inf
         member, plane = np.unravel_index(lengths.argmin(), lengths.shape)
         length, driving = lengths[member, plane], np.zeros(strains.shape)
         driving[member] = planes.normals[member, plane] @ here.tangents[member]
