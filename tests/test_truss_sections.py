@@ -148,6 +148,7 @@ def from_file(tmp_path, content, **changes):
     [
         TABLE,
         TABLE.replace("\n", "\r\n").encode("utf-8-sig"),
+        TABLE.replace("area,radius", "AREA (CM2),Radius (Cm)") + "Total,148.6,9.16\n",
         TABLE.replace(",", "\t").encode("utf-16"),
         "sep=;\nW shapes;;\n;;\n" + TABLE.replace(",", ";").replace(".", ",") + ";;\nFrom the mill's list;;\n",
         re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', TABLE),

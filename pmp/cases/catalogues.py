@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ _POWERS = dict(zip(("area", *PROPERTIES), (2, 1, 1, 1, 4, 6, 1), strict=True))
 _HEADINGS = {key: key for key in _POWERS} | {"a": "area", "radius_of_gyration": "radius"}
 _HEADINGS |= dict.fromkeys(("name", "section", "designation", "shape", "profile"), "name")
 _HEADING = re.compile(r"([^(\[]*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?")
+_SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "min", "max")
 _THOUSANDS = r"[1-9][0-9]{0,2}%s[0-9]{3}"
 Row = tuple[int, list[str]]
 
@@ -42,12 +44,12 @@ def _read(path: Path, units: Units) -> tuple[dict[str, dict[str, float]], list[s
     text, warnings = decoded(_content(path), path.name)
     separator, ((_, header), *rows) = _table(text)
     columns, unit_of = _columns(header)
-    if rows and not _cell(rows[0], columns["area"]).lstrip("([")[:1].isdigit() and _is_unit(rows[0], columns, units):
-        unit_of = {key: unit_of[key] or _cell(rows[0], k).strip("()[] ") for key, k in columns.items()}
-        rows = rows[1:]
     numeric = {key: k for key, k in columns.items() if key != "name"}
+    if rows and (below := _units_in(rows[0], numeric, units)):
+        unit_of, rows = {key: unit_of[key] or below.get(key, "") for key in numeric}, rows[1:]
     # A repeated header, a heading between two series or a note below the table has no figures in these columns.
     rows = [row for row in rows if row[1] != header and any(_cell(row, k) for k in numeric.values())]
+    rows = [row for row in rows if _cell(row, columns["name"]).casefold().rstrip(":") not in _SUMMARIES]
     mark, sections = _decimal_mark([_cell(row, k) for row in rows for k in numeric.values()]), dict[str, Any]()
     for row in rows:
         if not (name := _cell(row, columns["name"])) or name in sections:
@@ -88,7 +90,9 @@ def _content(path: Path) -> bytes:
 def _table(text: str) -> tuple[str, list[Row]]:
     """The separator that makes a header of some line, and the rows from there on with their lines."""
     for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(
+            io.StringIO(unicodedata.normalize("NFKC", text)), delimiter=separator, skipinitialspace=True
+        )
         rows = [(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]
         for k, (_, cells) in enumerate(rows):
             if {"name", "area"} <= {key for key, _ in map(_heading, cells)}:
@@ -117,14 +121,16 @@ def _cell(row: Row, column: int) -> str:
     return row[1][column] if column < len(row[1]) else ""
 
 
-def _is_unit(row: Row, columns: dict[str, int], units: Units) -> bool:
-    """Whether it is a second line of the header."""
+def _units_in(row: Row, columns: dict[str, int], units: Units) -> dict[str, str]:
+    """By key, if the row is a second line of the header."""
+    found = {key: own for key, k in columns.items() if (own := _cell(row, k).strip("()[]- "))}
     try:
-        return (
-            _has_unit(unit := _cell(row, columns["area"]).strip("()[] ")) and units.convert(f"1 {unit}", (2, 0, 0)) > 0
-        )
+        for key, unit in found.items():
+            if not unit[0].isalpha() or not units.convert(f"1 {unit.lower()}", (_POWERS[key], 0, 0)):
+                return {}
     except Mistake:
-        return False
+        return {}
+    return found
 
 
 def _has_unit(cell: str) -> bool:
@@ -156,7 +162,8 @@ def _number(row: Row, column: int, key: str, unit: str, marks: tuple[str, str | 
     if mark and re.match(_THOUSANDS % "[.,]" + "(?![0-9.,])", cell):
         text = cell.replace("." if mark == "," else ",", "", 1).replace(",", ".")
     try:
-        value = units.convert(text if _has_unit(text) else f"{text} {unit}", (_POWERS[key], 0, 0))
+        # All units here are lengths, and nobody means the megametre.
+        value = units.convert(text if _has_unit(text) else f"{text} {unit.lower()}", (_POWERS[key], 0, 0))
     except Mistake as cause:
         raise Mistake(f"line {row[0]}, {key}: {cause}") from None
     return value

@@ -99,8 +99,8 @@ def _mend(past: dict[str, tuple[float, float]]) -> str:
 def _buckled(found: Finding) -> Iterator[str]:
     if past := _past_euler(found, beams=False):
         yield (
-            f"loads the bar {several(list(past), 4)} to as much as {max(past.values())[0]:.3g} times the Euler load, and "
-            f"a bar does not buckle in this model; {_mend(past)}"
+            f"loads the bar {several(list(past), 4)} to as much as {max(past.values())[0]:.3g} times the Euler load, "
+            f"and a bar does not buckle in this model; {_mend(past)}"
         )
 
 
