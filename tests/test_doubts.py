@@ -72,3 +72,9 @@ def test_a_sweep_repeats_the_doubts_of_its_case_and_has_its_own():
         assert [own.split()[:2] for own in point.warnings] == [["material.density", "has"], ["limits.tension", "mixes"]]
     (point,) = pmp.sweep(strut(), "material.density", ["7.85 ton/m3"]).points
     assert (point.objective, "tonne" in point.warnings[0]) == (pytest.approx(7850 * 4 * 4e-3), True)
+
+
+def test_a_sweep_by_continuation_repeats_them_too():
+    case = pmp.read_case("bryson-denham", {"definitions.drag": "v^2"})
+    points = pmp.sweep(case, "constants.xmax", [0.3, 0.28]).points
+    assert [point.warnings for point in points] == [("definitions.drag is used nowhere",)] * 2

@@ -10,6 +10,7 @@ from test_frame import COLLAPSE, DATA, beam, hanger, outcome, portal, result
 
 import pmp
 from pmp.structures.frame import first_order
+from pmp.structures.frame.path import Lost, Path
 
 FIXED = ["x", "y", "rotation"]
 BUCKLING = {"type": "bilevel", "patterns": ["F"]}
@@ -119,6 +120,21 @@ def test_the_viaduct_in_four_ends_where_it_collapses():
     assert path.curve[-1][0] == max(deflection for deflection, _ in path.curve)
     assert told(found, "no factor from 2 on")
     assert told(found, "a hinge would form between the nodes of a10-a11")
+
+
+def test_a_path_that_is_lost_while_it_snaps_back_goes_on_from_where_it_settles(monkeypatch):
+    advance = Path._advance
+
+    def lost_on_the_way_back(path, goal):
+        if path.here.factor < 6 and path.here is not path.furthest:
+            raise Lost("Newton's method no longer converges")
+        return advance(path, goal)
+
+    monkeypatch.setattr(Path, "_advance", lost_on_the_way_back)
+    pull = {"type": "path", "pattern": "F", "node": "end", "deflections": [0.02, 0.03]}
+    found = result(hanger({"tension": [[0, 10], [0.004, 2]]}, {"EA": 500}), pull=pull)
+    assert found.analyses["pull"].load_factor == pytest.approx([0.02 / 0.0021, 2])
+    assert told(found, "pull snaps at a deflection of 0.021")
 
 
 def test_a_falling_path_has_its_hinges_located():

@@ -115,7 +115,16 @@ def test_a_truss_and_a_frame_from_the_command_line(command):
     assert (run.status, [point["status"] for point in points]) == (1, ["solved", "solved", "infeasible"])
     assert points[1]["set"] == {"limits.displacement.limit": 0.35}
     run = command(
-        "sweep", "viaduct-inclined", "--vary", "constant_load_factor=0:600:3", "--out", "out", "--format", "svg"
+        "sweep",
+        "viaduct-inclined",
+        "--set",
+        "divisions=1",
+        "--vary",
+        "constant_load_factor=0:600:3",
+        "--out",
+        "out",
+        "--format",
+        "svg",
     )
     assert run.status == 0
     with Path("out/sweep.csv").open() as file:

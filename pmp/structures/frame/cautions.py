@@ -133,8 +133,8 @@ def _in_series(found: Finding) -> Iterator[str]:
     """Hinges that turn the same way side by side matter only if they harden or soften, as each does so on its own."""
     model, turned, nodes, beams = found.model, found.outcome.hinges or {}, [], []
     for node in turned.keys() & model.index.keys():
-        elements = np.argwhere((model.ends == model.index[node]) & model.carries[:, 1:])[:, 0]
-        first, *others = (model.sections[k] for k in elements)
+        meeting = np.argwhere((model.ends == model.index[node]) & model.carries[:, 1:])[:, 0]
+        first, *others = (model.sections[k] for k in meeting)
         if others == [first] and first.interaction and not first.hinge_is_ideal:
             nodes.append(node)
     if nodes:

@@ -85,6 +85,7 @@ class Path:
         u = start.u + push * math.copysign(LONGEST_STEP / 10 / mechanics.extent(push), self._load @ push)
         if there := mechanics.fallen(start, self._ramp, u, self._tick):
             self._before, self.here, self._held, self._longest = start, there, self._load, LONGEST_STEP / 100
+            self.furthest = there
         return there
 
     def cut_back(self, is_fine: Callable[[State], bool]) -> State:
