@@ -31,6 +31,8 @@ class Analyst:
     analysis: Analysis
     watch: Watch
     max_iterations: int | None
+    # The factor of a bilevel analysis that is only being checked.
+    expected: float | None = None
 
     def finding(self, division: Division) -> Finding:
         """Also of an analysis that has no answer. Raises `Stop`."""
@@ -57,7 +59,8 @@ class Analyst:
         loading = Loading(model, self.max_iterations, self.watch.step)
         self.watch.step(self.name)
         if analysis.type == "bilevel":
-            return Bilevel(loading, analysis, own, lambda text: self.watch.step(f"{self.name}: {text}")).finding()
+            bilevel = Bilevel(loading, analysis, own, lambda text: self.watch.step(f"{self.name}: {text}"))
+            return bilevel.check(self.expected) if self.expected else bilevel.finding()
         return loading.path(analysis) if analysis.type == "path" else loading.history(analysis)
 
     def _with_hinges(self, model: Model) -> Finding:

@@ -17,8 +17,8 @@ from .path import Lost, Path
 from .patterns import Pattern
 from .states import State
 
-# The share to which the factor of a travelling load is bracketed.
-ACCURACY = 1e-4
+# The share to which the factor of a travelling load is bracketed, and that in a check of the divisions.
+ACCURACY, CHECKED = 1e-4, 2e-3
 STABILITY = "stability"
 # For a case that gives no limit, as stability alone would let a neutral mechanism run on without end.
 WIDEST_LIMITS = {"max_hinge_rotation": findings.FOLDED, "max_plastic_strain": 0.25}
@@ -56,10 +56,13 @@ class Bilevel:
             )
         worst, factors = self._each_alone()
         if self._analysis.travelling:
-            worst = self._travelling(worst.factor)
+            worst = self._travelling(worst.factor, ACCURACY)
             extremes = worst.extremes
         else:
             extremes = findings.extremes([self._loading.start.forces, worst.state.forces, *self._others(worst)])
+        return self._found(worst, None if self._analysis.travelling else factors, extremes)
+
+    def _found(self, worst: _Trial, factors: dict[str, float | None] | None, extremes: tuple[Array, Array]) -> Finding:
         model, state = self._model, worst.state
         outcome = Outcome(
             type="bilevel",
@@ -67,12 +70,34 @@ class Bilevel:
             pattern=worst.pattern.name,
             position=worst.pattern.position,
             governing=worst.limit,
-            factors=None if self._analysis.travelling else factors,
+            factors=factors,
             **findings.of_extremes(model, extremes),
             **findings.of_motion(model, state.u, state.plastic),
             **findings.of_forces(model, state.forces, state.rates, state.applied),
         )
         return Finding(outcome, model, extremes, peaks=state.peaks)
+
+    def check(self, expected: float) -> Finding:
+        """Only the factor and its state, which is much less work where it is known roughly."""
+        if self._usage(self._loading.start)[0] > 1:
+            return self.finding()
+        worst = self._travelling(expected, CHECKED) if self._analysis.travelling else self._below(1.1 * expected)
+        return self._found(worst, None, worst.extremes) if worst else self.finding()
+
+    def _below(self, ceiling: float) -> _Trial | None:
+        """The worst pattern, if any breaks a limit below this factor. No path is followed beyond the worst so far."""
+        worst = None
+        for pattern in self._patterns:
+            if pattern.load.free.any():
+                try:
+                    trial = self._first_limit(
+                        self._loading.path_from(self._loading.start, pattern.load), pattern, ceiling
+                    )
+                except Lost:
+                    return None
+                if trial.factor < ceiling:
+                    worst, ceiling = trial, trial.factor
+        return worst
 
     def _usage(self, state: State) -> tuple[float, str]:
         """The greatest share of a limit that is used, and that limit."""
@@ -119,13 +144,15 @@ class Bilevel:
         assert worst
         return worst, {own.name: trials[own.name].factor if own.name in trials else None for own in self._patterns}
 
-    def _first_limit(self, path: Path, pattern: Pattern) -> _Trial:
+    def _first_limit(self, path: Path, pattern: Pattern, ceiling: float = np.inf) -> _Trial:
         def is_fine(state: State) -> bool:
             return self._usage(state)[0] <= 1 and path.is_stable(state)
 
         for state in path.towards(None):
             if not is_fine(state):
                 break
+            if state.factor > ceiling:
+                return _Trial(state.factor, 0.0, "", pattern, state, (state.forces, state.forces))
         usage, limit = self._usage(path.cut_back(is_fine))
         here = path.here
         return _Trial(here.factor, 1.0, limit if usage > 1 else STABILITY, pattern, here, (here.forces, here.forces))
@@ -144,7 +171,7 @@ class Bilevel:
                         state = own
                 yield state.forces
 
-    def _travelling(self, guess: float) -> _Trial:
+    def _travelling(self, guess: float, accuracy: float) -> _Trial:
         """By bisection, with the secant where the usages allow it. The limit named is the first that is then broken."""
         fine: _Trial | None = None
         broken: _Trial | None = None
@@ -155,7 +182,7 @@ class Bilevel:
             if not (fine and broken):
                 factor *= 1.2 if fine else 0.7
                 continue
-            if (width := broken.factor - fine.factor) <= ACCURACY * fine.factor:
+            if (width := broken.factor - fine.factor) <= accuracy * fine.factor:
                 if broken.limit == "":
                     raise Unanswered(
                         f"the passage stops converging at the factor {broken.factor:.6g}, with no "
@@ -164,7 +191,7 @@ class Bilevel:
                 return _Trial(fine.factor, fine.usage, broken.limit, broken.pattern, fine.state, fine.extremes)
             share = (1 - fine.usage) / (broken.usage - fine.usage) if np.isfinite(broken.usage) and attempt % 4 else 0.5
             # Aimed a little beyond the estimate, so that both ends of the bracket close in.
-            aim = fine.factor + share * width + (0.4 if trial is fine else -0.4) * ACCURACY * fine.factor
+            aim = fine.factor + share * width + (0.4 if trial is fine else -0.4) * accuracy * fine.factor
             factor = float(np.clip(aim, fine.factor + 0.02 * width, broken.factor - 0.02 * width))
         raise Unanswered(
             "no factor was found at which the travelling load just meets the limits; load each position alone"

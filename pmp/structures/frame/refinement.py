@@ -65,10 +65,12 @@ class Refinement:
         return replace(found, outcome=outcome, warnings=(*warnings, *found.warnings))
 
     def _check(self, found: Finding) -> list[str]:
-        fine = self._finer(found, self._stated)
+        expected = found.outcome.load_factor if found.outcome.type == "bilevel" else None
+        fine = self._finer(found, self._stated, expected)
         share, text = change(found, fine)
-        if share <= UNSAFE and fine.peaks.keys() - found.peaks.keys():  # a further hinge has yet to be located
-            share, text = change(found, fine := self._finer(fine, self._stated))
+        unlocated = fine.peaks.keys() - found.peaks.keys() - self._crossed
+        if share <= UNSAFE and unlocated:
+            share, text = change(found, fine := self._finer(fine, self._stated, expected))
         if share <= UNSAFE:
             return []
         cause, beams = self._cause(found, fine)
@@ -108,7 +110,7 @@ class Refinement:
         legs = [{points[k], points[k + 1]} for k in covered]
         return [name for name in self._stated if set(model.ends[self._first[name]]) in legs]
 
-    def _finer(self, found: Finding, beams: Iterable[str]) -> Finding:
+    def _finer(self, found: Finding, beams: Iterable[str], expected: float | None = None) -> Finding:
         parts, shares = dict(found.model.division.parts), self._euler_shares(found)
         for name in beams:
             bowing = min(math.ceil(math.sqrt(shares[name] / EULER_SHARE)), MOST_FOR_BOWING) * self._nonlinear
@@ -116,7 +118,7 @@ class Refinement:
             parts[name] = max(2 * parts.get(name, 1), 2 * math.ceil(max(self._fewest(name), bowing) / 2))
         if sum(parts.values()) > MAX_ELEMENTS:
             raise Stop(f"that takes more than {MAX_ELEMENTS} elements")
-        return self._analyst.finding(self._division(parts, found))
+        return replace(self._analyst, expected=expected).finding(self._division(parts, found))
 
     def _fewest(self, name: str) -> int:
         whole = LOADED if name in self._loaded or name in self._crossed else BOWING
