@@ -143,6 +143,13 @@ def test_a_falling_path_has_its_hinges_located():
     assert (found.analyses["path"].load_factor, found.warnings) == (pytest.approx([96], abs=3.4), ())
 
 
+def test_a_hinge_that_moves_to_the_next_node_is_no_loss_of_stability():
+    """With 14, 18, 24 or 32 divisions the factor is 1.162 to 1.165."""
+    train = {"type": "bilevel", "patterns": ["w1_to_w4"], "max_deflection": 1.5}
+    found = pmp.solve(pmp.read_case("viaduct-moving", {"divisions": 6, "analyses": {"train": train}})).analyses["train"]
+    assert (found.load_factor, found.governing) == (pytest.approx(1.165, rel=0.005), "deflection at w2")
+
+
 def test_a_bilevel_factor_below_first_order_is_a_second_order_effect():
     shortfalls = []
     for stiffening in (1e3, 1e4, 1e5):

@@ -10,7 +10,7 @@ from symbolic.errors import ProblemError
 
 from .description import FrameDescription
 
-# As a share of its member. A shorter element would be so stiff that rounding spoils its forces.
+# As a share of its whole member. A shorter element would be so stiff that rounding spoils its forces.
 SLIVER = 0.004
 
 
@@ -28,10 +28,10 @@ class Division:
     hinges: dict[str, float | None] = field(default_factory=dict)
 
 
-def _places(parts: int, peak: float | None) -> list[float]:
+def _places(parts: int, peak: float | None, sliver: float) -> list[float]:
     """Within half an element of an end, the peak is a further place, unless that leaves a sliver."""
     places = {k: k / parts for k in range(1, parts)}
-    if peak is not None and SLIVER < peak < 1 - SLIVER:
+    if peak is not None and sliver < peak < 1 - sliver:
         places[round(peak * parts)] = peak
     return list(places.values())
 
@@ -56,7 +56,8 @@ class Mesh:
         ends, places = list[tuple[int, int]](), list[tuple[float, float]]()
         for name, (first, last) in self.members.items():
             parts, cuts = division.parts.get(name, 1), division.cuts.get(name, [])
-            inner, span = sorted(_places(parts, division.peaks.get(name)) + cuts), self.nodes[last] - self.nodes[first]
+            sliver, span = SLIVER * frame.named_divisions(self.parents[name]), self.nodes[last] - self.nodes[first]
+            inner = sorted(_places(parts, division.peaks.get(name), sliver) + cuts)
             self.elements.append(slice(len(ends), len(ends) + len(inner) + 1))
             ends += pairwise([self.index[first], *range(len(points), len(points) + len(inner)), self.index[last]])
             places += pairwise([0.0, *inner, 1.0])

@@ -25,6 +25,8 @@ LARGEST_MISS = 0.1
 # In radians, or as a strain: a hinge or a bar that yields by more in the step in which it begins to has cut a corner.
 OVERSHOOT = 1e-4
 BISECTIONS = 20
+# The most steps of a fall: after a snap, and to find which of two hinges unloads.
+LONGEST_FALL, SHORT_FALL = 3000, 80
 # In radians: a hinge that has turned further has folded its members over one another.
 WILDEST_TURN = 2.0
 
@@ -64,6 +66,8 @@ class Path:
         rising = goal is not None and goal.gauge is None
         while True:
             arrived = self._advance(goal)
+            if not arrived:
+                self._let_a_hinge_unload()
             if self._takes_up_slack():
                 arrived &= rising
             if goal and rising and not (rising := self.is_stable(self.here)) and self._met_before_peak(goal):
@@ -83,7 +87,7 @@ class Path:
             return None
         push = self._tangent(mechanics.restarted(start))
         u = start.u + push * math.copysign(LONGEST_STEP / 10 / mechanics.extent(push), self._load @ push)
-        if there := mechanics.fallen(start, self._ramp, u, self._tick):
+        if there := mechanics.fallen(start, self._ramp, u, self._tick, LONGEST_FALL):
             self._before, self.here, self._held, self._longest = start, there, self._load, LONGEST_STEP / 100
             self.furthest = there
         return there
@@ -186,6 +190,19 @@ class Path:
                 self.here = there
                 return True
         return False
+
+    def _let_a_hinge_unload(self) -> None:
+        """Two hinges close together in a compressed beam cannot both go on yielding, though the frame may be stable."""
+        mechanics, here, before = self._mechanics, self.here, self._before
+        fresh = np.isinf(here.margins) & ~np.isinf(before.margins)
+        if not fresh.any() or here.factor < before.factor or mechanics.is_stiff(here) or not mechanics.is_stiff(before):
+            return
+        push = self._tangent(mechanics.restarted(here))
+        u = here.u + push * math.copysign(10 * SHORTEST_STEP / mechanics.extent(push), self._load @ push)
+        there = mechanics.fallen(here, self._ramp, u, self._tick, SHORT_FALL)
+        near = there and mechanics.extent(there.u - here.u) < LONGEST_STEP / 10
+        if there and near and there.factor >= here.factor and mechanics.is_stiff(there):
+            self.here = there
 
     def _snap(self) -> None:
         """Where no branch goes on from a corner, settle as in a testing machine: at the least energy for the work."""
@@ -316,6 +333,9 @@ class Settlement(Path):
 
     def _controls(self, tangent: Array, rate: float) -> Iterator[tuple[float, Array | None]]:
         yield 1.0, None
+
+    def _let_a_hinge_unload(self) -> None:
+        """There is no load whose work could be held."""
 
     def _snap(self) -> None:
         raise Lost("Newton's method no longer converges")

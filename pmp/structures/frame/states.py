@@ -21,8 +21,8 @@ ROUGHLY_BALANCED = 1e-4
 # In radians, or as a strain: the most that one Newton step may turn or stretch a member.
 LONGEST_CORRECTION = 0.05
 LINE_SEARCHES, SETTLING_PATIENCE = 12, 20
-# Of a fall: its damping as a share of the elastic stiffness, its most steps, and the move below which it may be over.
-FIRST_DAMPING, LONGEST_FALL, AT_REST = 1e-4, 3000, 1e-7
+# Of a fall: its damping as a share of the elastic stiffness, and the move below which it may be over.
+FIRST_DAMPING, AT_REST = 1e-4, 1e-7
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,14 +148,14 @@ class Mechanics:
             state = self._searched(origin, state, move, applied)
         return None
 
-    def fallen(self, origin: State, ramp: Ramp, u: Array, tick: Callable[[], object]) -> State | None:
+    def fallen(self, origin: State, ramp: Ramp, u: Array, tick: Callable[[], object], steps: int) -> State | None:
         """Where the frame comes to rest from `u` while the load's work is held, as if it were heavily damped.
 
         It yields on the way. The first state that `has_fallen` ends it too. None if neither comes about.
         """
         model, held, factor, damping = self.model, ramp.load.free, origin.factor, FIRST_DAMPING
         state = self._state(u, factor, origin.plastic, origin.worn, ramp.at(factor))
-        for _ in range(LONGEST_FALL):
+        for _ in range(steps):
             tick()
             state = replace(state, factor=factor, peaks=origin.peaks)
             if has_fallen(origin, state):
