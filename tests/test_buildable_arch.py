@@ -236,7 +236,7 @@ def test_a_tie_in_compression_is_a_warning():
         ({"section.shape": "tube"}, "section.diameter: it is missing"),
         ({"section.flange_width": 0.1}, "section: nothing is left to choose"),
         ({"limits.slenderness.wall": 50}, 'limits.slenderness.wall: a section of shape "I" has no wall'),
-        ({"limits.deflection": "L/0"}, "limits.deflection: 'L/0' is no share of the span"),
+        ({"limits.deflection": "L/0"}, "limits.deflection: give a length, or a share"),
         ({"limits.ultimate": ["on"]}, "limits.ultimate.0: there is no such combination as on"),
         ({"loads.P.force": [1e3, 2e3]}, "loads.P.force: it has 2 values for 1 places"),
         ({"loads.P": {"type": "point", "at": 0.5}}, "loads.P.force: it is missing"),

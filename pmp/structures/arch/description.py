@@ -1,10 +1,9 @@
 """What describes an arch, and the checks that it makes sense."""
 
-import re
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator
+from pydantic import Field
 
 from ..schema import (
     MAX_LOADS,
@@ -24,6 +23,7 @@ from ..schema import (
     one_or_many,
     range_mistakes,
 )
+from ..widths import LengthOrShare, as_length
 
 # Each load brings six states, and each hinge, joint or point load a phase.
 MOST_LOADS, MOST_PLACES, MOST_JOINTS = 200, 200, 50
@@ -140,29 +140,12 @@ class Slenderness(Part):
     wall: Positive | None = None
 
 
-def _length_or_share(value: Any, as_length: ValidatorFunctionWrapHandler) -> Any:
-    if not (isinstance(value, str) and re.match(r"(?i)\s*(L|span)\s*/", value)):
-        return as_length(value)
-    if not re.fullmatch(r"\s*[1-9]\d{0,8}(\.\d+)?\s*", divisor := value.partition("/")[2]):
-        raise Mistake(f'{value[:40]!r} is no share of the span; write it like "L/250"')
-    return f"L/{divisor.strip()}"
-
-
-LengthOrShare = Annotated[Length, WrapValidator(_length_or_share), WrapSerializer(lambda value, _: value)]
-
-
 class Limits(Part):
     deflection: LengthOrShare
     buckling: Positive | None = None
     slenderness: Slenderness = Slenderness()
     ultimate: CombinationNames | None = None
     serviceability: CombinationNames | None = None
-
-    @property
-    def span_divisor(self) -> float | None:
-        """The 250 of "L/250"."""
-        given: Any = self.deflection
-        return float(given[2:]) if isinstance(given, str) else None
 
 
 class Fabrication(Part):
@@ -237,7 +220,7 @@ class ArchDescription(Part):
 
     @property
     def greatest_deflection(self) -> float:
-        return self.axis.span / divisor if (divisor := self.limits.span_divisor) else self.limits.deflection
+        return as_length(self.limits.deflection, self.axis.span)
 
     @property
     def slenderness(self) -> dict[str, float]:

@@ -15,6 +15,7 @@ from sympy import Abs, Eq, Expr, Symbol
 
 from symbolic import Event, Family, Problem, Table, before, final, initial
 
+from ..widths import as_length
 from . import names
 from .beam_model import FIELDS, States, area, at_left_support, cos, geometry, modulus, rates, sin, span, x
 from .buckling import mode_sets
@@ -268,8 +269,8 @@ class _Builder:
         }
         for name, relation in strength_limits(arch.section.shape, self.sizes, total, self.strength).items():
             self.constraints[name] = Family(relation, {label: members[label] for label in arch.ultimate})
-        if divisor := arch.limits.span_divisor:  # the constant that is added gives the limit its sensitivity
-            limit = span / divisor + self._number("c", "limits.deflection", 0.0)
+        if isinstance(arch.limits.deflection, str):  # the constant that is added gives the limit its sensitivity
+            limit = span * as_length(arch.limits.deflection, 1.0) + self._number("c", "limits.deflection", 0.0)
         else:
             limit = self._number("c", "limits.deflection", arch.limits.deflection)
         deflection = Abs(total.w * cos - total.u * sin, evaluate=False)

@@ -1,24 +1,24 @@
 """The bilevel problem, eqs. (24)-(36) and (43): the largest factor that no position of the load makes break a limit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...results.frame import Outcome
+from ..widths import as_length
 from . import findings
 from .description import Analysis
-from .findings import Unanswered
+from .findings import Finding, Unanswered
 from .loading import Loading
 from .path import Lost, Path
 from .patterns import Pattern
 from .states import State
 
-# The share to which the factor of a travelling load is bracketed.
-ACCURACY = 1e-4
+# The share to which the factor of a travelling load is bracketed, and that in a check of the divisions.
+ACCURACY, CHECKED = 1e-4, 2e-3
 STABILITY = "stability"
 # For a case that gives no limit, as stability alone would let a neutral mechanism run on without end.
 WIDEST_LIMITS = {"max_hinge_rotation": findings.FOLDED, "max_plastic_strain": 0.25}
@@ -43,11 +43,12 @@ class Bilevel:
         self._loading, self._model, self._patterns, self._say = loading, loading.model, patterns, say
         given = analysis.max_deflection, analysis.max_sway, analysis.max_hinge_rotation, analysis.max_plastic_strain
         self._analysis = analysis if any(given) else analysis.model_copy(update=WIDEST_LIMITS)
-        self._nodes = analysis.nodes or list(self._model.nodes)
-        self._watched = np.array([self._model.index[name] for name in self._nodes])
+        self._max_deflection = as_length(analysis.max_deflection or np.inf, self._model.frame.width)
+        self._nodes = analysis.nodes or self._model.point_names
+        self._watched = [self._model.index[name] for name in analysis.nodes] or slice(None)
         self._origin = loading.start.u * (analysis.deflection_from == "constant-load")
 
-    def outcome(self) -> Outcome:
+    def finding(self) -> Finding:
         usage, limit = self._usage(self._loading.start)
         if usage > 1:
             raise Unanswered(
@@ -55,39 +56,72 @@ class Bilevel:
             )
         worst, factors = self._each_alone()
         if self._analysis.travelling:
-            worst = self._travelling(worst.factor)
-            extremes = list(worst.extremes)
+            worst = self._travelling(worst.factor, ACCURACY)
+            extremes = worst.extremes
         else:
-            extremes = [self._loading.start.forces, worst.state.forces, *self._others(worst)]
-        return Outcome(
+            extremes = findings.extremes([self._loading.start.forces, worst.state.forces, *self._others(worst)])
+        return self._found(worst, None if self._analysis.travelling else factors, extremes)
+
+    def _found(self, worst: _Trial, factors: dict[str, float | None] | None, extremes: tuple[Array, Array]) -> Finding:
+        model, state = self._model, worst.state
+        outcome = Outcome(
             type="bilevel",
             load_factor=worst.factor,
             pattern=worst.pattern.name,
             position=worst.pattern.position,
             governing=worst.limit,
-            envelope=findings.envelope(self._model, extremes),
-            factors=None if self._analysis.travelling else factors,
-            **findings.of_state(self._model, worst.state.u, worst.state.plastic, worst.state.forces),
+            factors=factors,
+            **findings.of_extremes(model, extremes),
+            **findings.of_motion(model, state.u, state.plastic),
+            **findings.of_forces(model, state.forces, state.rates, state.applied),
         )
+        return Finding(outcome, model, extremes, peaks=state.peaks)
+
+    def check(self, expected: float) -> Finding:
+        """Only the factor and its state, which is much less work where it is known roughly."""
+        if self._usage(self._loading.start)[0] > 1:
+            return self.finding()
+        worst = self._travelling(expected, CHECKED) if self._analysis.travelling else self._below(1.1 * expected)
+        return self._found(worst, None, worst.extremes) if worst else self.finding()
+
+    def _below(self, ceiling: float) -> _Trial | None:
+        """The worst pattern, if any breaks a limit below this factor. No path is followed beyond the worst so far."""
+        worst = None
+        for pattern in self._patterns:
+            if pattern.load.free.any():
+                try:
+                    trial = self._first_limit(
+                        self._loading.path_from(self._loading.start, pattern.load), pattern, ceiling
+                    )
+                except Lost:
+                    return None
+                if trial.factor < ceiling:
+                    worst, ceiling = trial, trial.factor
+        return worst
 
     def _usage(self, state: State) -> tuple[float, str]:
         """The greatest share of a limit that is used, and that limit."""
         analysis, model, found = self._analysis, self._model, [(0.0, STABILITY)]
 
-        def note(limit: float, values: Array, text: str, names: Any) -> None:
+        def note(limit: float, values: Array, text: str, names: Iterable[str]) -> None:
             worst = int(np.abs(values).argmax())
             found.append((abs(float(values[worst])) / limit, f"{text} {list(names)[worst]}"))
 
         shifts = (state.u - self._origin).reshape(-1, 3)[self._watched]
         if analysis.max_deflection:
-            note(analysis.max_deflection, shifts[:, 1], "deflection at", self._nodes)
+            note(self._max_deflection, shifts[:, 1], "deflection at", self._nodes)
         if analysis.max_sway:
             note(analysis.max_sway, shifts[:, 0], "sway at", self._nodes)
         if analysis.max_hinge_rotation:
             turns = findings.hinge_rotations(model, state.plastic)
-            note(analysis.max_hinge_rotation, turns, "hinge rotation at", model.nodes)
+            note(analysis.max_hinge_rotation, turns, "hinge rotation at", findings.hinge_names(model, state.plastic))
         if analysis.max_plastic_strain:
-            note(analysis.max_plastic_strain, state.plastic[:, 0] / model.lengths, "plastic strain of", model.members)
+            note(
+                analysis.max_plastic_strain,
+                findings.plastic_strains(model, state.plastic),
+                "plastic strain of",
+                model.members,
+            )
         return max(found)
 
     def _each_alone(self) -> tuple[_Trial, dict[str, float | None]]:
@@ -95,7 +129,7 @@ class Bilevel:
         trials, lost = dict[str, _Trial](), list[tuple[float, str]]()
         for k, pattern in enumerate(self._patterns, 1):
             self._say(f"position {k} of {len(self._patterns)}")
-            if pattern.load.any():
+            if pattern.load.free.any():
                 path = self._loading.path_from(self._loading.start, pattern.load)
                 try:
                     trials[pattern.name] = self._first_limit(path, pattern)
@@ -110,13 +144,15 @@ class Bilevel:
         assert worst
         return worst, {own.name: trials[own.name].factor if own.name in trials else None for own in self._patterns}
 
-    def _first_limit(self, path: Path, pattern: Pattern) -> _Trial:
+    def _first_limit(self, path: Path, pattern: Pattern, ceiling: float = np.inf) -> _Trial:
         def is_fine(state: State) -> bool:
             return self._usage(state)[0] <= 1 and path.is_stable(state)
 
         for state in path.towards(None):
             if not is_fine(state):
                 break
+            if state.factor > ceiling:
+                return _Trial(state.factor, 0.0, "", pattern, state, (state.forces, state.forces))
         usage, limit = self._usage(path.cut_back(is_fine))
         here = path.here
         return _Trial(here.factor, 1.0, limit if usage > 1 else STABILITY, pattern, here, (here.forces, here.forces))
@@ -129,13 +165,13 @@ class Bilevel:
             if pattern is not worst.pattern:
                 # A pattern that ties with the worst may have its own peak just below that factor.
                 with suppress(Lost):
-                    for own, path in self._loading.ramp(state, self._model.constant + worst.factor * pattern.load):
+                    for own, path in self._loading.ramp(state, self._model.constant + pattern.load * worst.factor):
                         if not path.is_stable(own):
                             break
                         state = own
                 yield state.forces
 
-    def _travelling(self, guess: float) -> _Trial:
+    def _travelling(self, guess: float, accuracy: float) -> _Trial:
         """By bisection, with the secant where the usages allow it. The limit named is the first that is then broken."""
         fine: _Trial | None = None
         broken: _Trial | None = None
@@ -146,7 +182,7 @@ class Bilevel:
             if not (fine and broken):
                 factor *= 1.2 if fine else 0.7
                 continue
-            if (width := broken.factor - fine.factor) <= ACCURACY * fine.factor:
+            if (width := broken.factor - fine.factor) <= accuracy * fine.factor:
                 if broken.limit == "":
                     raise Unanswered(
                         f"the passage stops converging at the factor {broken.factor:.6g}, with no "
@@ -155,7 +191,7 @@ class Bilevel:
                 return _Trial(fine.factor, fine.usage, broken.limit, broken.pattern, fine.state, fine.extremes)
             share = (1 - fine.usage) / (broken.usage - fine.usage) if np.isfinite(broken.usage) and attempt % 4 else 0.5
             # Aimed a little beyond the estimate, so that both ends of the bracket close in.
-            aim = fine.factor + share * width + (0.4 if trial is fine else -0.4) * ACCURACY * fine.factor
+            aim = fine.factor + share * width + (0.4 if trial is fine else -0.4) * accuracy * fine.factor
             factor = float(np.clip(aim, fine.factor + 0.02 * width, broken.factor - 0.02 * width))
         raise Unanswered(
             "no factor was found at which the travelling load just meets the limits; load each position alone"
@@ -166,7 +202,7 @@ class Bilevel:
         loading, constant = self._loading, self._model.constant
         state, first, last = loading.start, self._patterns[0], self._patterns[-1]
         worst = _Trial(factor, *self._usage(state), first, state, (state.forces, state.forces))
-        stops = [*((own, own.load) for own in self._patterns), (last, 0 * constant)] * self._analysis.passes
+        stops = [*((own, own.load) for own in self._patterns), (last, self._model.unloaded)] * self._analysis.passes
 
         def ended(cause: str, pattern: Pattern) -> _Trial:
             if worst.usage > 1:
@@ -176,7 +212,7 @@ class Bilevel:
         for k, (pattern, load) in enumerate(stops, 1):
             self._say(f"factor {factor:.6g}, position {k} of {len(stops)}")
             try:
-                for state, path in loading.ramp(state, constant + factor * load):  # noqa: B020
+                for state, path in loading.ramp(state, constant + load * factor):  # noqa: B020
                     if worst.usage > 2 or not path.is_stable(state):
                         return ended(STABILITY, pattern)
                     (usage, limit), (least, most) = self._usage(state), worst.extremes
