@@ -92,10 +92,11 @@ class ControlSearch:
         self._terms.records["two_sided"][1:] = constraints.is_equation[mixed]
         self._system, self._mixed, self._slack = system, mixed, slack
 
-    def narrowed(self, candidates: Array) -> Array:
+    def narrowed(self, candidates: Array, known: dict[object, Array]) -> Array:
         """Candidates, shape (k, m), moved onto an equation that has only controls, if that is the one constraint.
 
-        The search would slide each along every axis, and to the same places at every point. Here that is done once.
+        The search would slide each along every axis, and to the same places at every point. Here that is done once,
+        and kept in `known` for the other phases.
         """
         constraints, columns = self._system.constraints, self._system.columns
         others = [i for i in self._mixed if not constraints.is_bound[i]]
@@ -104,8 +105,9 @@ class ControlSearch:
         term, slack = constraints[others[0]], self._slack[others[0]]
         if not term.depends_only_on(columns.u):
             return candidates
-        met = _on_equation(term, columns, slack, candidates)
-        return met if len(met) else candidates
+        if (key := (term.identity, candidates.tobytes())) not in known:
+            known[key] = _on_equation(term, columns, slack, candidates)
+        return known[key] if len(known[key]) else candidates
 
     def __call__(self, v: Array, candidates: Array, ceiling: Array) -> tuple[Array, Array]:
         """The least H at each point, or `ceiling` if none is below that, shape (k,); and its control, (k, m)."""

@@ -78,10 +78,10 @@ class Minimiser:
 
     def __init__(self, system: System, scales: Scales, grid: Grid) -> None:
         self.system, self.scales = system, scales
-        self._searches = []
+        self._searches, known = [], dict[object, Array]()
         for phase, box in enumerate(system.constraints.control_boxes):
             search = ControlSearch(system, SLACK * scales.constraint, phase)
-            self._searches.append((search, search.narrowed(_candidates(box, scales.control, grid))))
+            self._searches.append((search, search.narrowed(_candidates(box, scales.control, grid), known)))
 
     def _search(self, v: Array, ceiling: Array) -> tuple[Array, Array]:
         least, controls, phases = (
