@@ -53,6 +53,8 @@ def test_the_delta_iii_has_its_published_mass():
         pytest.approx(924.14, abs=0.01),
     )
     assert [event.state_jump["m"] for event in solution.events.values()] == pytest.approx([-13.68, -6.84, -8.83])
+    # The drag has a kink at lift-off, where the air is at rest.
+    assert all(check.value < 1e-9 for check in solution.certificate.checks if check.name == "integration")
     assert solution.second_order.verdict == "minimum"
 
 
@@ -439,3 +441,15 @@ def test_two_events_may_reach_the_end_with_no_multiplier(end):
     solution = pmp.solve(control(end, LINE, "x(t0)=1", integral="u^2 + x^2", events=events))
     assert [solution.objective, *solution.unknowns.values()] == pytest.approx([tanh(end), end, end])
     assert len(solution.warnings) == 2
+
+
+@pytest.mark.parametrize(
+    ("omega", "damping", "x0", "v0", "share"),
+    [(1.28, 0.009419, -8.253, 0.9869, 0.5594), (1.003, 0.009351, 0.9018, 18.82, 0.2571)],
+)
+def test_a_free_event_does_not_make_a_long_oscillation_infeasible(omega, damping, x0, v0, share):
+    dynamics = {"x": "v", "v": "u - omega^2*x - 2*damping*omega*v"}
+    ends, constants = f"x(t0)={x0}; v(t0)={v0}; x(tf)=0; v(tf)=0", {"omega": omega, "damping": damping}
+    tables = {"terminal": "tf", "constraints": UNIT, "constants": constants}
+    divided = pmp.solve(control("free", dynamics, f"{ends}; e={share}*tf", events={"e": FREE}, **tables))
+    assert divided.objective == pytest.approx(pmp.solve(control("free", dynamics, ends, **tables)).objective)

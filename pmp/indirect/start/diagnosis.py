@@ -173,7 +173,7 @@ def missed_ends(system: System, direct: Direct) -> str:
     missed = [f"{conditions[i].name} by {abs(direct.missed[i]):.3g}" for i in worst]
     weights = (direct.multipliers * scales.constraint).sum(axis=0)
     active = [system.constraints.names[i] for i in np.flatnonzero(weights > NOTICEABLE * misses.max() * scales.cost)]
-    within = f" within {several(active)}" if active else ""
+    within = f" within {several(list(dict.fromkeys(active)))}" if active else ""
     return (
         f"the end conditions cannot be met{within}: the nearest trajectory found misses {several(missed)}; "
         "relax them, or allow more time"

@@ -36,6 +36,8 @@ RANDOM_PATHS = 3
 # A final time is made this many times as long, of which a solve can take back half. That ends once the miss has failed,
 # so many times running, to fall to this share of itself.
 LONGER, MAX_SETBACKS, PROGRESS = 3.0, 3, 0.9
+# Once the ends are met nothing holds that time, and IPOPT's barrier would push it far beyond what its mesh resolves.
+STRETCH = 1.5
 # The longer mesh lets the states change by this share in a cell, which is about 40 cells to an oscillation.
 CHANGE_IN_CELL = 0.1
 
@@ -129,15 +131,20 @@ class DirectMethod:
         system, direct, setbacks = self.system, nearest, 0
         while _miss(nearest) > MISSED and setbacks < MAX_SETBACKS:
             path, scales = direct.path, direct.scales
-            travel = np.abs(np.diff(path.y, axis=0) / np.maximum(scales.state, np.abs(path.y).max(axis=0))).sum(axis=0)
+            sizes = np.maximum(scales.state, np.abs(path.y).max(axis=0))
+            travel = np.abs(np.diff(path.y, axis=0) / sizes).sum(axis=0)
             if (cells := max(CELLS, int(LONGER * travel.max() / CHANGE_IN_CELL))) > MAX_CELLS / 4:
                 break
             end = path.nodes[0] + LONGER * path.duration
-            longer = path.on(even_mesh(system.interval, np.r_[path.edges[:-1], end], cells))
-            longer.y[:, -1] = end
-            scales = replace(scales, time=longer.duration, state=np.r_[scales.state[:-1], abs(end) + longer.duration])
+            # The free events after the last fixed place keep their shares of the time that follows it.
+            edges, pivot = path.edges, max(np.flatnonzero(np.isfinite(system.interval.edges)), default=0)
+            edges[pivot:] = np.interp(edges[pivot:], edges[[pivot, -1]], [edges[pivot], end])
+            longer = path.on(even_mesh(system.interval, edges, cells))
+            longer = replace(longer, y=system.interval.with_edges(longer.y, edges))
+            sizes[list(system.model.free_edges.values())] = abs(end) + longer.duration
+            scales = replace(scales, time=longer.duration, state=sizes)
             try:
-                direct = self.one_mesh.solve(longer, scales, NEAREST_ENDS, warm=False)
+                direct = self.one_mesh.solve(longer, scales, replace(NEAREST_ENDS, longest=STRETCH), warm=False)
             except Failure:
                 break
             setbacks = 0 if _miss(direct) < PROGRESS * _miss(nearest) else setbacks + 1

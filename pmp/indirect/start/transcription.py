@@ -28,13 +28,15 @@ from .moving_edges import edge_ranges, stretches
 class Objective:
     """`cost` times the scaled cost, plus `excess` times the largest relative excess over a limit.
 
-    With `relax_ends`, the final conditions may be missed too, at the price of the squares.
+    With `relax_ends`, the final conditions may be missed too, at the price of the squares. A free end may make the
+    interval at most `longest` times as long.
     """
 
     cost: float
     excess: float
     excess_range: tuple[float, float]
     relax_ends: bool = False
+    longest: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ class Transcription:
         lengths = at["missed"][list(system.model.lengths.values())]
         lower[lengths] = upper[lengths] = 0
         for edge, (low, high) in edge_ranges(system, self.path, objective.relax_ends).items():
-            place = self._places[edge]
+            place, high = self._places[edge], min(high, self.path.nodes[0] + objective.longest * self.path.duration)
             lower[place], upper[place] = low / self._unit[place], high / self._unit[place]
         return lower, upper
 
