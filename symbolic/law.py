@@ -118,18 +118,18 @@ class ControlSearch:
 
 def _on_equation(term: Term, columns: Columns, slack: float, candidates: Array) -> Array:
     """The distinct controls that meet an equation, of those that Newton's method finds along each axis."""
-    v, axes = np.zeros((candidates.size, columns.size)), columns.u.start + np.arange(candidates.size) % columns.m
-    v[:, columns.u], found = np.repeat(candidates, columns.m, axis=0), []
-    before, turns = np.zeros(len(v)), np.zeros(len(v), int)
-    for _ in range(SLIDES + 1):
-        excess = term.value(v)
-        found.append(v[np.abs(excess) <= slack][:, columns.u])
-        slope = term.gradient(v)[np.arange(len(v)), axes]
+    u, axes = np.repeat(candidates, columns.m, axis=0), np.arange(candidates.size) % columns.m
+    v, before, turns, found = np.zeros((len(u), columns.size)), np.zeros(len(u)), np.zeros(len(u), int), []
+    for _slide in range(SLIDES + 1):
+        v[: len(u), columns.u] = u
+        excess, gradient, _ = term.derivatives(v[: len(u)])
+        found.append(u[np.abs(excess) <= slack])
+        slope = gradient[np.arange(len(u)), axes]  # a term's first variables are the controls
         # An iteration that keeps passing an extremum has no root near it.
         turns += slope * before < 0
         going = (np.abs(excess) > slack) & (np.abs(slope) > 0) & (turns < 2)
-        v, axes, before, turns = v[going], axes[going], slope[going], turns[going]
-        v[np.arange(len(v)), axes] -= excess[going] / before
+        u, axes, before, turns = u[going], axes[going], slope[going], turns[going]
+        u[np.arange(len(u)), axes] -= excess[going] / before
     met = np.vstack(found)
     sizes = np.abs(met).max(axis=0, initial=0)
     return met[np.unique((met / np.where(sizes > 0, sizes, 1)).round(9), axis=0, return_index=True)[1]]
