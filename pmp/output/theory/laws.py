@@ -52,7 +52,7 @@ class Laws:
 
     def _law(self, solved: Solved, canonical: Canonical, kind: _Kind, where: str) -> Iterator[Block]:
         model, derivation = canonical.model, canonical.derivations[kind.phase]
-        reasons = [f"{several(list(kind.active), 9)} active"] * bool(kind.active)
+        reasons = [f"{several(list(kind.active), 9)} active"] if kind.active else []
         title = ", ".join(reasons + [f"{u} singular" for u in kind.singular]) or "no constraint active"
         has_rivals = any(map(canonical.first_like, range(len(model.phases))))
         yield Heading(f"With {title}" + f", {model.phase_name(kind.phase)}" * has_rivals)
