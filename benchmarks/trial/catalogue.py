@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
-# Importing a module of families registers them.
-from . import event_families, families  # noqa: F401
+from . import event_families, families
 from .drawing import FAMILIES, Draw
 from .problem import Problem
 
 SEEDS = range(24)
+# Importing a module of families has registered them.
+GROUPS = {
+    group: [name for name, function in FAMILIES.items() if function.__module__ == module.__name__]
+    for group, module in (("plain", families), ("events", event_families))
+}
 
 
 def problem(family: str, seed: int) -> Problem:

@@ -31,9 +31,8 @@ def main() -> int:
         print(catalogue.problem(*options.show).toml(), end="")
         return 0
 
-    names = options.only or [
-        (family, seed) for family in options.family or catalogue.FAMILIES for seed in options.seeds
-    ]
+    families = [*catalogue.GROUPS.get(options.group, []), *(options.family or [])] or catalogue.FAMILIES
+    names = options.only or [(family, seed) for family in families for seed in options.seeds]
     began, ended = time.perf_counter(), []
     with open(options.log, "w", encoding="utf-8") as log:
         for outcome in outcomes(names, options.jobs, options.time_limit):
@@ -50,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add, several = parser.add_argument, {"action": "extend", "nargs": "+"}
     add("--family", choices=catalogue.FAMILIES, metavar="NAME", help="any of %(choices)s", **several)
+    add("--group", choices=catalogue.GROUPS, help="the families without events, or those with them")
     add("--seeds", type=_seeds, default=catalogue.SEEDS, help=f"a count, or FIRST-LAST ({len(catalogue.SEEDS)})")
     add("--only", type=_name, metavar="FAMILY:SEED", help="just these problems", **several)
     add("--show", type=_name, metavar="FAMILY:SEED", help="print the problem as a case file, and solve nothing")
