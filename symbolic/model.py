@@ -205,7 +205,7 @@ class Model:
     def ranges(self) -> list[int]:
         """The indices of the constant bounds on the unknowns that have them on both sides, with room between."""
         bounds = self._bounds_on(self.unknowns) if self.unknowns else {}
-        lower, upper = defaultdict(list), defaultdict(list)
+        lower, upper = defaultdict[int, list[float]](list), defaultdict[int, list[float]](list)
         for bound in bounds.values():
             (lower if bound.slope > 0 else upper)[bound.control].append(bound.value)
         closed = {k for k in lower.keys() & upper.keys() if max(lower[k]) <= min(upper[k])}

@@ -269,8 +269,8 @@ class Extremal:
         if (place := self.place_state(k)) is not None:
             weights[place] = 0.0  # that adjoint takes the jump of H too
         matrix, target = np.nan_to_num(unit_jumps * weights).T, np.nan_to_num(jump * weights)
-        sizes, _, rank, _ = np.linalg.lstsq(matrix, target, rcond=DEPENDENT if len(unit_jumps) > 1 else None)
-        sizes = sizes.astype(float)
+        fitted, _, rank, _ = np.linalg.lstsq(matrix, target, rcond=DEPENDENT if len(unit_jumps) > 1 else None)
+        sizes = fitted.astype(float)
         if rank < len(sizes) and (sizes < 0).any():
             # Where the fit is not unique, one with the right signs will do.
             positive, residual = scipy.optimize.nnls(matrix, matrix @ sizes)

@@ -82,7 +82,7 @@ class Lagrangian:
             gradient += [(weights[:, None] * by_inputs).ravel(), value]
             hessian += [(weights[:, None] * curvature).ravel(), by_inputs.ravel()]
         by_e = self._transposed @ np.concatenate([*gradient, right, left])
-        return total, by_e, self._assemble @ np.concatenate([*hessian, np.ones(len(left))])
+        return float(total), by_e, self._assemble @ np.concatenate([*hessian, np.ones(len(left))])
 
 
 def _at_points(matrix: Any, which: Any, width: int) -> Any:

@@ -137,7 +137,7 @@ class DirectMethod:
                 break
             end = path.nodes[0] + LONGER * path.duration
             # The free events after the last fixed place keep their shares of the time that follows it.
-            edges, pivot = path.edges, max(np.flatnonzero(np.isfinite(system.interval.edges)), default=0)
+            edges, pivot = path.edges, int(np.flatnonzero(np.isfinite(system.interval.edges)).max(initial=0))
             edges[pivot:] = np.interp(edges[pivot:], edges[[pivot, -1]], [edges[pivot], end])
             longer = path.on(even_mesh(system.interval, edges, cells))
             longer = replace(longer, y=system.interval.with_edges(longer.y, edges))

@@ -144,10 +144,8 @@ def _arcs_between_contacts(extremal: Extremal) -> list[EstimatedArc]:
             continue
         parts, holds = [], True
         for phase in range(constraints.phase[first.constraint], constraints.phase[second.constraint] + 1):
-            t, indices = (
-                np.linspace(*np.clip([first.at, second.at], *edges[phase : phase + 2]), 9),
-                constraints.in_phase([first.constraint], phase),
-            )
+            start, end = np.clip([first.at, second.at], *edges[phase : phase + 2])
+            t, indices = np.linspace(start, end, 9), constraints.in_phase([first.constraint], phase)
             margins = constraints.margins(extremal.points(t, np.full(len(t), phase))) / extremal.scales.constraint
             holds = holds and bool(indices) and np.abs(margins[:, indices]).max() < VIOLATED
             parts += [EstimatedArc(t[0], t[-1], ActiveSet(indices))] * bool(
