@@ -1,13 +1,16 @@
 """Figures and reports."""
 
+import base64
 import csv
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from textbook import MASS, REST_TO_REST, control
 
 import pmp
 
@@ -39,8 +42,65 @@ def test_a_jump_is_a_labelled_gap_on_the_callers_axes():
 
 def test_axes_carry_units(cracow):
     state, adjoint = cracow.plot_state("M_snow", Figure().subplots(2))
-    assert (state.get_xlabel(), state.get_ylabel()) == ("x (m)", "M_snow (N m)")
-    assert adjoint.get_ylabel() == "λ of M_snow (kg/(N m))"
+    assert (state.get_xlabel(), state.get_ylabel()) == ("$x$ (m)", r"$M_{\mathrm{snow}}$ (kN m)")
+    assert adjoint.get_ylabel() == r"$\lambda_{M,\,\mathrm{snow}}$ (kg/(kN m))"
+
+
+def ticks(axis):
+    """The number at each tick, as it is shown, over its value in the data."""
+    labels = axis.get_major_formatter().format_ticks(places := axis.get_majorticklocs())
+    return [float(label.replace("−", "-")) / place for label, place in zip(labels, places, strict=True) if place]
+
+
+def test_ticks_are_in_engineers_units_unless_the_case_names_its_own(cracow):
+    width, _ = cracow.plot_controls(Figure().subplots(2))
+    stress, deflection = cracow.plot_envelopes(Figure().subplots(2))
+    for axes, unit, factor in ((width, "(mm)", 1e3), (stress, "(MPa)", 1e-6), (deflection, "(mm)", 1e3)):
+        assert axes.get_ylabel().endswith(unit)
+        assert ticks(axes.yaxis) == pytest.approx([factor] * len(ticks(axes.yaxis)))
+    named = replace(cracow, case=cracow.case | {"units": {"length": "m"}})
+    assert named.plot_controls(Figure().subplots(2))[0].get_ylabel() == "flange width $b$ (m)"
+
+
+def dashed(axes):
+    return [line.get_ydata() for line in axes.lines if line.get_color() == "black"]
+
+
+def test_a_state_has_its_limit_and_contact_point_also_when_loaded():
+    state, _ = pmp.load(SAVED / "control").plot_state("x", Figure().subplots(2))
+    (limit,), (contact,) = dashed(state), (line for line in state.lines if line.get_marker() == "o")
+    assert limit == pytest.approx(0.2)
+    assert contact.get_xydata().ravel() == pytest.approx([0.5, 0.2])
+
+
+def test_a_control_has_its_bounds(cracow):
+    width, web = cracow.plot_controls(Figure().subplots(2))
+    assert [{*own} for own in dashed(width) + dashed(web)] == [{0.05}, {0.16}, {0.005}, {0.008}]
+    assert web.get_ylim()[1] > 0.008
+
+
+def test_a_bound_moves_with_the_state_holds_in_its_phase_and_may_be_too_far_to_draw():
+    events = {"late": {"at": 0.5, "constraints": {"pull": "u >= x - 9"}}}
+    case = control(1, MASS, REST_TO_REST, integral="u^2", constraints={"push": "u <= 1000"}, events=events)
+    solution = pmp.solve(case)
+    axes = solution.plot_controls(Figure().subplots())
+    t, bound = next(line for line in axes.lines if line.get_color() == "black").get_data()
+    assert np.isnan(bound[t < 0.5]).all()
+    assert bound[t > 0.5] == pytest.approx(solution.state("x")(t[t > 0.5]) - 9)
+    assert axes.get_title("right") == "off the scale: push at 1000"
+
+
+def test_one_figure_has_all_the_adjoints_that_jump(cracow):
+    panels = cracow.plot_jumps(Figure().subplots(2))
+    named = {
+        f"{field}_{load}"
+        for field, axes in zip("uw", panels, strict=True)
+        for text in axes.get_legend().texts
+        for load in text.get_text().split("\nand ")
+    }
+    assert named == {name for contact in cracow.contacts for name, jump in contact.jump.items() if jump}
+    with pytest.raises(pmp.ProblemError, match="no adjoint of this result jumps"):
+        pmp.solve("goddard").plot_jumps()
 
 
 def test_the_wrong_axes_are_refused(cracow):
@@ -72,8 +132,9 @@ def test_a_result_of_format_1_is_reported_offline(command, kind, text, figure):
     assert text in page.text
     assert Path(f"saved/figures/{figure}.svg").exists()
     sources = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
-    assert len(sources) == len(list(Path("saved/figures").iterdir()))
-    assert all(source.startswith("data:image/svg+xml") for source in sources)
+    assert all(source.startswith(("data:image/svg+xml", "data:text/plain", "#")) for source in sources)
+    for path in Path("saved/figures").iterdir():
+        assert f"data:image/svg+xml;base64,{base64.b64encode(path.read_bytes()).decode()}" in sources
 
 
 def test_names_stay_text_in_every_format(tmp_path):

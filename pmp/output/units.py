@@ -95,7 +95,7 @@ class Units:
         return Unit((("mm", length),), 1e-3**length) if length > 0 and largest < 1 else self._unit(dimension)
 
     def _unit(self, dimension: Dimension) -> Unit:
-        return Unit(tuple(zip(self.names[::-1], dimension[::-1], strict=False)))
+        return Unit(tuple(pair for pair in zip(self.names[::-1], dimension[::-1], strict=False) if pair[1]))
 
     def label(self, text: str, dimension: Dimension) -> str:
         return f"{text} ({name})" if (name := self.name(dimension)) else text

@@ -23,8 +23,7 @@ from .writer import Writer
 
 # A saved result is linear between its rows, so a formula agrees with it to no better than this share.
 AGREES = 0.02
-# It sorts before any name, and so is the first term of a sum.
-SO_FAR = Label(" ", r"\cdots")
+SO_FAR = Label("...", r"\cdots")
 
 
 @dataclass
@@ -52,7 +51,7 @@ class Laws:
 
     def _law(self, solved: Solved, canonical: Canonical, kind: _Kind, where: str) -> Iterator[Block]:
         model, derivation = canonical.model, canonical.derivations[kind.phase]
-        reasons = [f"{several(list(kind.active), 9)} active"] * bool(kind.active)
+        reasons = [f"{several(list(kind.active), 9)} active"] if kind.active else []
         title = ", ".join(reasons + [f"{u} singular" for u in kind.singular]) or "no constraint active"
         has_rivals = any(map(canonical.first_like, range(len(model.phases))))
         yield Heading(f"With {title}" + f", {model.phase_name(kind.phase)}" * has_rivals)

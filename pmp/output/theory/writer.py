@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from symbolic.errors import several
 from symbolic.model import Model
-from symbolic.typeset import Latex, Line, upright
+from symbolic.typeset import Label, Latex, Line, upright
 
 from ..document import Block, Equations, Formula, Math, Paragraph
 from ..symbols import SIZES
@@ -131,7 +131,9 @@ class Writer:
 def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") -> list[str]:
     """The terms of a sum with their signs. A wide term is opened where it has a sum as a factor."""
     pieces = []
-    for k, term in enumerate(expression.as_ordered_terms() if expression.is_Add else [expression]):
+    terms = expression.as_ordered_terms() if expression.is_Add else [expression]
+    # A jump reads best as the limit from the other side, and then the change.
+    for k, term in enumerate(sorted(terms, key=lambda term: not isinstance(term, Label))):
         is_negative = not term.is_Relational and not term.is_Add and term.could_extract_minus_sign()
         sign, term = ("{}- " if k else "-", -term) if is_negative else ("{}+ " * bool(k), term)
         latex = write(term)
