@@ -50,18 +50,27 @@ class ArcConditions:
         self._law = law
         self.control_law = {u: values[0] for u, values in law.roots.items() if len(values) == 1}
         self.multipliers: dict[str, Expr] = {}
-        common = len(self._lines), len(self.notes)
+        self._derived, notes = list(self._lines), len(self.notes)
         self._show_controls()
         self._show_multipliers()
         is_shared = len(constraints) == 1 and len(self._controls) > 1 and not (self.orders or self.named)
         if is_shared and len(self.control_law) < len(self._controls):
-            self._show_through_multiplier(slopes, constraints, *common)
+            self._show_through_multiplier(slopes, constraints, len(self._derived), notes)
 
     @property
     def section(self) -> Section:
         title = f"Control law with {', '.join(self._active) or 'no constraint'} active"
         title += "".join(f", {self._model.controls[i].name} singular" for i in self._singular)
         return Section(title, " ".join(self.notes), self._lines)
+
+    def unsolved(self) -> list[Line]:
+        """The law with stationarity as it stands, which is far shorter than the multipliers that are solved from it."""
+        law, lines = self._law, self._derived[len(self._controls) :]
+        for u in (u for u in self._controls if u in law.fixed_by.values() or u in self.orders):
+            lines += [Line(u, value) for value in law.roots.get(u, ())] or [Line(ZERO, law.equations[u])]
+        adjoined = sympy.Add(*(subscripted("mu", name) * g for name, g in self._active.items()))
+        slopes = self._calculus.gradient(adjoined, self._controls)
+        return lines + [Line(partial(H0, u), slopes.get(u, ZERO)) for u in self._controls if u not in self.orders]
 
     def _slopes(self) -> dict[Symbol, Expr]:
         """∂H/∂u, or its name where it is long."""

@@ -162,4 +162,6 @@ def arc_law(
         known = {other: values[0] for other, values in found.items() if len(values) == 1}
         if values := roots(calculus.expanded(equation, [u, *known]).xreplace(known), u):
             found[u] = values
+    known = {u: values[0] for u, values in found.items() if len(values) == 1}
+    found = {u: [value.xreplace(known) for value in values] for u, values in found.items()}
     return ArcLaw(equations, found, multipliers, fixed_by)

@@ -128,7 +128,7 @@ def test_the_printed_laws_and_jumps_give_the_solutions_numbers(name):
     """The report says so where a formula does not."""
     text = as_latex(chapters.document(pmp.solve(name), []), "")
     assert r"\subsection*{With " in text
-    assert [words for words in ("principal value", "in braces", "no closed form") if words in text] == []
+    assert [words for words in ("another root", "in braces", "no closed form") if words in text] == []
 
 
 def test_the_arch_has_its_equations_once_for_each_kind_of_load(cracow):

@@ -43,7 +43,8 @@ def as_latex(document: Document, mark: str) -> str:
         if any(isinstance(block, Equations | Table) for block in chapter.blocks):
             blocks.append(rf"\section{{{chapter.title}}}")
             blocks += [text for block in chapter.blocks for text in _block(block, chapter.title)]
-    return "\n\n".join([*blocks, r"\end{document}"]) + "\n"
+    # An empty line before a display would add a blank one to the page.
+    return "\n\n".join([*blocks, r"\end{document}"]).replace("\n\n\\begin{align*}", "\n\\begin{align*}") + "\n"
 
 
 def _block(block: Block, chapter: str) -> Iterator[str]:

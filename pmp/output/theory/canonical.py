@@ -34,7 +34,12 @@ class _Remembering(Calculus):
 
 def named_sums(constraint: Constraint) -> dict[Symbol, Symbol]:
     """A member of a family has its name on each of its sums."""
-    return {symbol: subscripted(symbol.name, constraint.name.partition("[")[2][:-1]) for symbol in constraint.sums}
+    return {symbol: of_member(symbol, constraint.name.partition("[")[2][:-1]) for symbol in constraint.sums}
+
+
+def of_member(symbol: Symbol, member: str) -> Symbol:
+    """In brackets, as a combination may have the name of a load."""
+    return subscripted(symbol.name, f"[{member}]")
 
 
 class Canonical:

@@ -99,7 +99,7 @@ def _generic(symbol: Symbol, load: str) -> tuple[str, Symbol] | None:
     if weight := re.fullmatch(rf"k_(.*),{re.escape(load)}", symbol.name):
         return load, Label(f"k_{weight[1]},{INDEX}", f"k_{{{upright(weight[1])},{INDEX}}}")
     parts = re.fullmatch(rf"(.+)_{re.escape(load)}(?:('+)|\((\w+[-+]?)\))?", symbol.name)
-    # A label without a rate or a place is a multiplier, or the sum in a combination that is named like the load.
+    # A label without a rate or a place is a multiplier or a constraint.
     if not parts or (isinstance(symbol, Label) and not (parts[2] or parts[3])):
         return None
     plain = Label(f"{parts[1]}_{INDEX}", _indexed(parts[1]))

@@ -34,11 +34,11 @@ TAU = "tau"
 
 @dataclass(frozen=True)
 class _Cause:
-    """State constraints that are met on one `side` of a place, with the jump that they make there."""
+    """State constraints that are met on one of these `sides` of a place, with the jump that they make there."""
 
     title: str
     names: tuple[str, ...]
-    side: Side
+    sides: tuple[Side, ...]
     jump: Mapping[str, float]
     multiplier: float | None = None
 
@@ -64,8 +64,9 @@ class Jumps:
                     right = self._moved(left, event.adjoint_jump, event.state_jump, event.hamiltonian_jump)
                     yield from self._event(k, name, left, right)
                     left = right  # for the next event, if the phase between them is empty
-            if place in causes:
-                yield from self._constraints(place, causes[place])
+            is_alone = len(causes[place]) == 1 and all(event.at != place for event in events.values())
+            for cause in causes[place]:
+                yield from self._constraints(place, cause, is_alone)
 
     def _junctions(self) -> Iterator[Block]:
         solution, names, units, rows = self._solution, self._solved.curves.names, Units.of(self._solution), []
@@ -90,73 +91,83 @@ class Jumps:
         return 1e-9 * max(self._sizes[H], abs(self._solution.objective or 0) / (end - start))
 
     def _causes(self) -> dict[float, list[_Cause]]:
-        causes, end = defaultdict(list), self._solution.interval[1]
+        causes = defaultdict(list)
         for own in self._solution.contacts:
-            side: Side = "left" if own.at == end else "right"
-            title = f"contact point of {own.constraint}"
-            causes[own.at].append(_Cause(title, (own.constraint,), side, own.jump, own.multiplier))
+            title = f"Contact point of {own.constraint}"
+            causes[own.at].append(_Cause(title, (own.constraint,), ("right", "left"), own.jump, own.multiplier))
         is_mixed = self._canonical.derivations[0].is_mixed
         for arc in (arc for arc in self._solution.arcs if arc.entry_jump):
-            names = {c.name: None for c in self._model.constraints if c.name in arc.active and not is_mixed(c)}
-            title = several(list(names))
-            causes[arc.start].append(_Cause(f"entry to the arc of {title}", (*names,), "right", arc.entry_jump))
-            causes[arc.end].append(_Cause(f"exit from the arc of {title}", (*names,), "left", arc.exit_jump))
+            names = tuple({c.name: None for c in self._model.constraints if c.name in arc.active and not is_mixed(c)})
+            entry = _Cause(f"Entry to the arc of {several([*names])}", names, ("right",), arc.entry_jump)
+            # Two boundary arcs that meet both report the jump of a constraint that is active on both.
+            ending = causes[arc.start][-1] if causes[arc.start] else None
+            if ending and ending.multiplier is None and {*ending.names} <= {*names}:
+                causes[arc.start].pop()
+            if not (ending and ending.multiplier is None and {*names} < {*ending.names}):
+                causes[arc.start].append(entry)
+            causes[arc.end].append(_Cause(f"Exit from the arc of {several([*names])}", names, ("left",), arc.exit_jump))
         return causes
 
-    def _constraints(self, place: float, causes: list[_Cause]) -> Iterator[Block]:
-        model, (start, end) = self._model, self._solution.interval
-        title = several([cause.title for cause in causes])
-        yield Heading(f"{title[0].upper()}{title[1:]} at {model.time} = {place:.7g}")
-        # Two arcs that meet report the one jump of a constraint that is active on both.
-        causes = list({cause.names: cause for cause in causes}.values())
-        known, given = self._solved.at(place, causes[0].side), [self._writer.formula(Math(rf"\tau = {place:.7g}"))]
-        changes, of_hamiltonian = dict.fromkeys(self._adjoints, sympy.S.Zero), sympy.S.Zero
-        for cause in causes:
-            for name, (g, pi) in self._multipliers(place, cause).items():
-                symbol, by_time = subscripted("pi", name), partial(subscripted("g", name), model.time)
-                slope = model.calculus.along(g, {model.time: sympy.S.One} | model.slopes)
-                known |= {symbol: pi, by_time: self._values(known).number(slope)}
-                given.append(self._writer.formula(subscripted("g", name), Math("="), g, Math("= 0")))
-                given.append(self._writer.formula(symbol, Math(rf"= {number(pi)}")))
-                for y, by_state in model.calculus.gradient(g, self._adjoints).items():
-                    changes[y] += junction_rule.constraint_jump(symbol, by_state).adjoint
-                of_hamiltonian += junction_rule.constraint_jump(symbol, 0, by_time if slope != 0 else 0).hamiltonian
+    def _constraints(self, place: float, cause: _Cause, is_alone: bool) -> Iterator[Block]:
+        """Where something else happens too, the limits on both sides have more than this jump between them."""
+        model, (start, end), writer = self._model, self._solution.interval, self._writer
+        yield Heading(f"{cause.title} at {model.time} = {place:.7g}")
+        # At an event, a contact point lies on the side whose values explain its jump.
+        _, known, met = min((self._fitted(place, cause, side) for side in cause.sides), key=lambda found: found[0])
+        given, of_hamiltonian = [writer.formula(Math(rf"\tau = {place:.7g}"))], sympy.S.Zero
+        changes = dict.fromkeys(self._adjoints, sympy.S.Zero)
+        for name, (g, pi) in met.items():
+            symbol, by_time = subscripted("pi", name), partial(subscripted("g", name), model.time)
+            slope = model.calculus.along(g, {model.time: sympy.S.One} | model.slopes)
+            known |= {symbol: pi, by_time: self._values(known).number(slope)}
+            given.append(writer.formula(subscripted("g", name), Math("="), g, Math("= 0")))
+            given.append(writer.formula(symbol, Math(rf"= {number(pi)}")))
+            for y, by_state in model.calculus.gradient(g, self._adjoints).items():
+                changes[y] += junction_rule.constraint_jump(symbol, by_state).adjoint
+            of_hamiltonian += junction_rule.constraint_jump(symbol, 0, by_time if slope != 0 else 0).hamiltonian
         yield Equations(given)
         steps = {self._adjoints[y]: change for y, change in changes.items() if change != 0}
+        if not steps:
+            yield Paragraph("It limits only unknowns, so it enters their stationarity, and no other adjoint jumps.")
+            return
         left, right = self._solved.at(place, "left"), self._solved.at(place, "right")
-        jump = {y.name: sum(cause.jump.get(y.name, 0.0) for cause in causes) for y in self._adjoints}
-        on_event = any(event.at == place for event in self._solution.events.values())
         if place == start:
-            left = self._moved(right, {name: -value for name, value in jump.items()})
+            left = self._moved(right, {name: -value for name, value in cause.jump.items()})
         elif place == end:
-            right = self._moved(left, jump)
-        elif not on_event:
+            right = self._moved(left, cause.jump)
+        elif is_alone:
             steps[H] = of_hamiltonian
-        if on_event:  # the limits on both sides have the event's jump between them too
-            known |= {_step(self._adjoints[y]): jump[y.name] for y in self._adjoints}
-            lines = [Line(_step(symbol), change) for symbol, change in steps.items()]
-        else:
+        if is_alone:
             lines = [Line(at(symbol, f"{TAU}+"), at(symbol, f"{TAU}-") + change) for symbol, change in steps.items()]
+        else:
+            yield Paragraph(
+                "Other conditions act at this place too. ", Math(r"\Delta"), " is this one's share of a jump."
+            )
+            known |= {_step(adjoint): cause.jump.get(y.name, 0.0) for y, adjoint in self._adjoints.items()}
+            lines = [Line(_step(symbol), change) for symbol, change in steps.items()]
         yield from self._with_numbers(lines, known | self._sides(TAU, left, right), list(steps))
-        yield Paragraph("The other adjoints are continuous.")
+        yield Paragraph("It makes no other adjoint jump.")
 
-    def _multipliers(self, place: float, cause: _Cause) -> dict[str, tuple[sympy.Expr, float]]:
-        """Each constraint's g and π. At the ends of a boundary arc, π is what best explains the jump."""
-        solved, values = self._solved, self._values(self._solved.at(place, cause.side))
-        phases = [int(solved.phase(place, cause.side == "left")), int(solved.phase(place, cause.side != "left"))]
-        forms = {}
+    def _fitted(
+        self, place: float, cause: _Cause, side: Side
+    ) -> tuple[float, dict[Symbol, Any], dict[str, tuple[sympy.Expr, float]]]:
+        """What is left unexplained of the jump, the values on this side, and each constraint's g and π.
+
+        A result does not keep π for the ends of a boundary arc, so there it is what best explains the jump.
+        """
+        solved, model, forms = self._solved, self._model, {}
+        values = self._values(known := solved.at(place, side))
         for name in cause.names:
-            found = (solved.active_branch(name, phase, values) for phase in phases)
-            if (index := next((own for own in found if own is not None), None)) is not None:
-                forms[name] = self._canonical.g(self._model.constraints[index])
-        if cause.multiplier is not None:
-            return {name: (g, cause.multiplier) for name, g in forms.items()}
+            if (index := solved.active_branch(name, int(solved.phase(place, side == "left")), values)) is not None:
+                forms[name] = self._canonical.g(model.constraints[index])
         sizes = np.array([self._sizes[adjoint] or 1.0 for adjoint in self._adjoints.values()])
-        gradients = [self._model.calculus.gradient(g, self._adjoints) for g in forms.values()]
-        matrix = np.array([[values.number(own.get(y, 0)) for own in gradients] for y in self._adjoints])
+        gradients = [model.calculus.gradient(g, self._adjoints) for g in forms.values()]
+        matrix = np.nan_to_num([[values.number(own.get(y, 0)) for own in gradients] for y in self._adjoints])
         jump = np.array([cause.jump.get(y.name, 0.0) for y in self._adjoints]) / sizes
-        fitted = np.linalg.lstsq(np.nan_to_num(matrix) / sizes[:, None], np.where(np.abs(jump) > NO_JUMP, jump, 0))[0]
-        return {name: (g, float(pi)) for (name, g), pi in zip(forms.items(), fitted, strict=True)}
+        matrix, jump = matrix / sizes[:, None], np.where(np.abs(jump) > NO_JUMP, jump, 0.0)
+        fitted = np.linalg.lstsq(matrix, jump)[0] if cause.multiplier is None else np.full(len(forms), cause.multiplier)
+        met = {name: (g, float(pi)) for (name, g), pi in zip(forms.items(), fitted, strict=True)}
+        return float(np.abs(matrix @ fitted - jump).max()) if met else np.inf, known, met
 
     def _event(self, k: int, name: str, left: dict[Symbol, Any], right: dict[Symbol, Any]) -> Iterator[Block]:
         model, solution, section = self._model, self._solution, self._canonical.edges.at_event(k)
@@ -201,6 +212,8 @@ class Jumps:
                 is_plain = len(pieces) == 1 and line.right.is_Symbol
                 parts = parts[:1] if is_folded else parts
                 parts += [*([] if is_plain else [Math("="), pieces]), Math("="), [number(found)]]
+            elif is_folded:
+                continue
             formulas.append(writer.formula(*parts))
         yield Equations(formulas)
         if has_rest:

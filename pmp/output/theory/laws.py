@@ -23,6 +23,8 @@ from .writer import Writer
 
 # A saved result is linear between its rows, so a formula agrees with it to no better than this share.
 AGREES = 0.02
+# In operations. Longer ones are left in the equations that determine them.
+LONGEST_MULTIPLIERS = 150
 SO_FAR = Label("...", r"\cdots")
 
 
@@ -66,8 +68,12 @@ class Laws:
             return
         slopes = {partial(H0, u) for u in model.controls}
         lines = [line for line in arc.section.lines if line.left not in slopes]
+        if self._writer.folding.loads or sum(map(sympy.count_ops, arc.multipliers.values())) > LONGEST_MULTIPLIERS:
+            lines = arc.unsolved()
         known = solved.at(np.array(kind.places))
-        lines, notes = _that_hold(lines, Values(known, model.calculus.definitions | model.auxiliary | arc.named))
+        lines, notes = _that_hold(
+            lines, Values(known, model.calculus.definitions | model.auxiliary | arc.named), solved
+        )
         # The first note is the minimum condition, which has been given.
         notes = [*(note for note in arc.notes[1:] if "the one with the least H" not in note), *notes]
         yield Paragraph(opening + " ".join(notes))
@@ -116,7 +122,7 @@ def _size(solved: Solved, form: Expr) -> float:
     return float(np.abs(solved.values(solved.at(np.linspace(*solved.curves.interval, 21)))(form)).max())
 
 
-def _that_hold(lines: list[Line], values: Values) -> tuple[list[Line], list[str]]:
+def _that_hold(lines: list[Line], values: Values, solved: Solved) -> tuple[list[Line], list[str]]:
     """Of several roots for one symbol, those that the solution takes. A note says where it takes none."""
     by_symbol: dict[Expr, list[Line]] = defaultdict(list)
     for line in lines:
@@ -124,23 +130,23 @@ def _that_hold(lines: list[Line], values: Values) -> tuple[list[Line], list[str]
             by_symbol[line.left].append(line)
     dropped, notes = [], []
     for symbol, own in by_symbol.items():
-        errors = np.array([_errors(line, values) for line in own])
+        errors = np.array([_errors(line, values, _size(solved, symbol)) for line in own])
         if np.isnan(errors).all():
             continue
         errors = np.nan_to_num(errors, nan=np.inf)
         if np.median(errors.min(axis=0)) > AGREES:
-            notes.append(f"The formula for {symbol} is a principal value, and the solution is on another branch.")
+            notes.append(f"The solution takes another root for {symbol} than this formula gives.")
             continue
         dropped += [line for k, line in enumerate(own) if k not in errors.argmin(axis=0)]
         notes += [f"Of the roots for {symbol}, the one with the least H holds."] * (len(own) > 1)
     return [line for line in lines if line not in dropped], notes
 
 
-def _errors(line: Line, values: Values) -> Array:
-    """At each place, as a share of the terms. An angle may differ by whole turns."""
+def _errors(line: Line, values: Values, largest: float) -> Array:
+    """At each place, as a share of the terms or of the symbol's `largest` value. An angle may differ by whole turns."""
     found, formula = np.real(values(line.left)), np.real(values(line.right))
     difference = found - formula
     if line.right.has(sympy.atan, sympy.atan2, sympy.asin, sympy.acos):
         return np.abs((difference + np.pi) % (2 * np.pi) - np.pi)
-    size = max(np.abs(found).max(), *(np.abs(values(term)).max() for term in sympy.Add.make_args(line.right)))
+    size = max(largest, *(np.abs(values(term)).max() for term in sympy.Add.make_args(line.right)))
     return np.abs(difference) / size if line.right != 0 and size > 0 else 0 * difference

@@ -7,7 +7,7 @@ import sympy
 from sympy import Symbol
 
 from symbolic.model import Model
-from symbolic.notation import at, rate, subscripted
+from symbolic.notation import at, rate
 from symbolic.parts import Event, Family, final, initial
 from symbolic.typeset import Line, upright
 
@@ -16,6 +16,7 @@ from ..document import Block, Equations, Heading, Math, Paragraph
 from ..symbols import ARCH_CONSTANTS, ARCH_QUANTITIES, SIZES
 from ..units import Units, of_key
 from ..views.parts import Table
+from .canonical import of_member
 from .folding import INDEX
 from .writer import Writer, number
 
@@ -76,10 +77,10 @@ def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) 
         text = "ends here" if given is False else Math(" ".join(writer.line(_as_line(relation)).pieces))
         rows.append([name + "[i]" * isinstance(given, Family), text])
         for member, own in given.members.items() if isinstance(given, Family) and not is_arch else ():
-            sums |= {subscripted(symbol.name, member): sympy.S(total) for symbol, total in own.items()}
+            sums |= {of_member(symbol, member): sympy.S(total) for symbol, total in own.items()}
     yield Table("", [], rows)
     if is_arch and any(isinstance(given, Family) for given in constraints.values()):
-        total = rf"M_{{i}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
+        total = rf"M_{{[i]}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
         yield Paragraph("A limit holds for each of its combinations i, with ", Math(total), " for M, and so on.")
     elif sums:
         yield Paragraph("A family holds for each of its members i, with these sums:")

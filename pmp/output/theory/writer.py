@@ -40,7 +40,7 @@ def width(latex: str) -> int:
             pending = "denominator" * (opener == r"\frac")
         elif token in ("_", "^", r"\frac"):
             pending = token
-        elif token not in (r"\mathrm", r"\left", r"\right", r"\Bigl", r"\Bigr"):
+        elif token not in (r"\mathrm", r"\left", r"\right", r"\biggl", r"\biggr"):
             groups[-1].append({"+": 2.4, "-": 2.4, "=": 2.6, r"\,": 0.3, r"\sum": 3}.get(token, 1))
             pending = ""
     return round(sum(groups[0]))
@@ -68,6 +68,10 @@ class _Numbers(_Symbols):
         return f"({latex})" if latex.startswith("-") or "times" in latex else latex
 
     _print_Dummy = _print_Symbol
+
+    def parenthesize_super(self, latex: str) -> str:
+        """A number with an exponent has its brackets already."""
+        return latex
 
 
 class Writer:
@@ -129,28 +133,53 @@ class Writer:
 
 
 def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") -> list[str]:
-    """The terms of a sum with their signs. A wide term is opened where it has a sum as a factor."""
-    pieces = []
-    terms = expression.as_ordered_terms() if expression.is_Add else [expression]
+    """The terms of a sum with their signs. A wide term is opened up."""
+    pieces, terms = [], expression.as_ordered_terms() if expression.is_Add else [expression]
     # A jump reads best as the limit from the other side, and then the change.
     for k, term in enumerate(sorted(terms, key=lambda term: not isinstance(term, Label))):
-        is_negative = not term.is_Relational and not term.is_Add and term.could_extract_minus_sign()
+        is_negative = not term.is_Add and term.could_extract_minus_sign()
         sign, term = ("{}- " if k else "-", -term) if is_negative else ("{}+ " * bool(k), term)
-        latex = write(term)
-        sums = [factor for factor in sympy.Mul.make_args(term) if factor.is_Add or isinstance(factor, Total)]
-        is_factor = term.is_Mul and any(isinstance(factor, Total) for factor in sums)
-        if not sums or (width(latex) <= WIDEST_TERM and not is_factor):
-            pieces.append(sign + (rf"\left({latex}\right)" if term.is_Add else latex))
-            continue
-        if isinstance(term, Total):
-            inner, opening = term.args[1], rf"\sum_{{{term.args[0].latex}}}"
+        latex, factors = write(term), sympy.Mul.make_args(term)
+        has_total = term.is_Mul and any(isinstance(factor, Total) for factor in factors)
+        if term.is_Atom or (width(latex) <= WIDEST_TERM and not has_total):
+            own = [rf"\left({latex}\right)" if term.is_Add else latex]
         else:
-            inner = max(sums, key=sympy.count_ops)
-            rest = sympy.Mul(*(factor for factor in sympy.Mul.make_args(term) if factor is not inner))
-            opening = (rf"\left({write(rest)}\right)" if rest.is_Add else write(rest)) + times if rest != 1 else ""
-        own = _pieces(inner, write, times)
-        is_enclosed = not isinstance(inner, Total)
-        own[0] = sign + opening + r"\Bigl[" * is_enclosed + own[0]
-        own[-1] += r"\Bigr]" * is_enclosed
-        pieces += own
+            own = _product(factors, write, times)
+        pieces += [sign + own[0], *own[1:]]
+    return pieces
+
+
+def _product(factors: tuple[Expr, ...], write: Callable[[Expr], str], times: str) -> list[str]:
+    """The narrow factors together, and then each wide one by itself. So a wide divisor gets a negative power."""
+    sizes = {factor: WIDEST_TERM if isinstance(factor, Total) else width(write(factor)) for factor in factors}
+    wide = [factor for factor in factors if sizes[factor] > WIDEST_TERM / 3 and not factor.is_Atom]
+    wide = wide or sorted((factor for factor in factors if factor.is_Add), key=sizes.__getitem__)[-1:]
+    rest = sympy.Mul(*(factor for factor in factors if factor not in wide))
+    pieces = [] if rest == 1 else [rf"\left({write(rest)}\right)" if rest.is_Add else write(rest)]
+    for factor in sorted(wide, key=lambda factor: (isinstance(factor, Total), factor.is_Pow)):
+        first, *more = _opened(factor, write, times)
+        pieces += [times * bool(pieces) + first, *more]
+    return pieces
+
+
+def _opened(factor: Expr, write: Callable[[Expr], str], times: str) -> list[str]:
+    lead, power, inner = "", "", factor
+    if isinstance(factor, Total):
+        lead, inner = rf"\sum_{{{factor.args[0].latex}}}", factor.args[1]
+    elif factor.is_Pow and not factor.base.is_Atom:
+        inner, power = factor.base, f"^{{{factor.exp if factor.exp.is_Rational else write(factor.exp)}}}"
+    elif isinstance(factor, sympy.Abs):
+        return _enclosed(_pieces(factor.args[0], write, times), r"\biggl|", r"\biggr|")
+    elif factor.is_Function and len(factor.args) == 1:
+        lead, inner = upright(type(factor).__name__), factor.args[0]
+    elif not factor.is_Add:
+        return [write(factor)]
+    if isinstance(factor, Total) and not inner.is_Add:
+        return _enclosed(_pieces(inner, write, times), lead + " ", "")
+    return _enclosed(_pieces(inner, write, times), lead + r"\biggl[", r"\biggr]" + power)
+
+
+def _enclosed(pieces: list[str], opening: str, closing: str) -> list[str]:
+    pieces[0] = opening + pieces[0]
+    pieces[-1] += closing
     return pieces

@@ -16,6 +16,8 @@ from .parts import Drawing, Table
 SOLVED = "Solved and certified"
 TABLE, COLUMNS = "trajectory.csv", ("running_cost", "hamiltonian")
 MOST_STATES = 6
+# The tables of an arch whose lengths are read in mm.
+SMALL = ("section.", "limits.")
 # The widest of the certificate's limits: a jump that is a smaller share of its adjoint is the integrator's noise.
 NO_JUMP = 1e-6
 
@@ -136,7 +138,8 @@ def _verdict(solution: Solution) -> str:
 def _sensitivities(solution: Solution) -> Table:
     units, noise = Units.of(solution), 1e-12 * max(map(abs, solution.sensitivities.values()), default=0)
     entries = [(key, value) for key, value in solution.sensitivities.items() if value != 0 or not noise]
-    rows = [[key, units.quantity(f"{value:.6g}", per(MASS, of_key(solution.kind, key)))] for key, value in entries]
+    sizes = {key: units.readable(of_key(solution.kind, key), 0 if key.startswith(SMALL) else 1) for key, _ in entries}
+    rows = [[key, units.readable(MASS).per(sizes[key]).quantity(value, ".6g")] for key, value in entries]
     return Table(
         "Sensitivities", ["number", f"derivative of the {units.cost.lower()}, where not zero"], rows, long=True
     )
