@@ -68,9 +68,13 @@ class ArcConditions:
         law, lines = self._law, self._derived[len(self._controls) :]
         for u in (u for u in self._controls if u in law.fixed_by.values() or u in self.orders):
             lines += [Line(u, value) for value in law.roots.get(u, ())] or [Line(ZERO, law.equations[u])]
-        adjoined = sympy.Add(*(subscripted("mu", name) * g for name, g in self._active.items()))
-        slopes = self._calculus.gradient(adjoined, self._controls)
-        return lines + [Line(partial(H0, u), slopes.get(u, ZERO)) for u in self._controls if u not in self.orders]
+        for u in (u for u in self._controls if u not in self.orders):
+            terms = []
+            for name, g in self._active.items():
+                is_long = sympy.count_ops(slope := self._calculus.diff(g, u)) > MOST_OPERATIONS / 2
+                terms.append(subscripted("mu", name) * (partial(subscripted("g", name), u) if is_long else slope))
+            lines.append(Line(partial(H0, u), sympy.Add(*terms)))
+        return lines
 
     def _slopes(self) -> dict[Symbol, Expr]:
         """∂H/∂u, or its name where it is long."""

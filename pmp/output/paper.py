@@ -79,27 +79,22 @@ def _rows(formula: Formula) -> list[str]:
 def _table(table: Table) -> str:
     """One that is too wide has its columns wrapped, the widest first."""
     rows = [table.header] * bool(table.header) + table.rows
-    widths = [
-        max(len(cell) // 4 if isinstance(cell, Math) else len(cell) for cell in own) + 3
-        for own in zip(*rows, strict=True)
-    ]
+    widths = [max(1 + len(cell) // 6 if isinstance(cell, Math) else len(cell) for cell in column) + 3 for column in zip(*rows, strict=True)]
     widest = max(widths)
     while widest > 6 and sum(min(width, widest) for width in widths) > TABLE_WIDTH:
         widest -= 1
     wrapped = rf">{{\raggedright\arraybackslash}}p{{{(widest - 3) / TABLE_WIDTH:.3f}\linewidth}}"
     columns = "".join(wrapped if width > widest else "l" for width in widths)
-    lines = [" & ".join(_text(cell, r"\displaystyle ") for cell in row) + r" \\" for row in rows]
-    if any(isinstance(cell, Math) and "frac" in cell for row in rows for cell in row):
-        lines = [line + "[2ex]" for line in lines]
+    lines = [" & ".join(map(_text, row)) + r" \\" for row in rows]
     if table.header:
         lines.insert(1, r"\hline\endhead")
     return "\n".join([rf"{{\small\begin{{longtable}}{{{columns}}}", r"\hline", *lines, r"\hline", r"\end{longtable}}"])
 
 
-def _text(text: str, style: str = "") -> str:
+def _text(text: str) -> str:
     """Nothing in a text is read as a command."""
     if isinstance(text, Math):
-        return f"${style}{text}$"
+        return f"${text}$"
     spelt = "".join(map(_character, text))
     return re.sub(r"(?<![\w.\]}])-(?=\d)", "$-$", spelt)
 

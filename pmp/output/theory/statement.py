@@ -71,14 +71,17 @@ def _as_line(relation: Any) -> Line:
 
 
 def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) -> Iterator[Block]:
-    rows, sums = [], {}
+    formulas, sums = [], {}
     for name, given in constraints.items():
-        relation = given.relation if isinstance(given, Family) else given
-        text = "ends here" if given is False else Math(" ".join(writer.line(_as_line(relation)).pieces))
-        rows.append([name + "[i]" * isinstance(given, Family), text])
+        label = Math(upright(name + "[i]" * isinstance(given, Family) + ":") + r"\quad")
+        if given is False:
+            formulas.append(writer.formula(label, Math(upright("no longer"))))
+        else:
+            line = _as_line(given.relation if isinstance(given, Family) else given)
+            formulas.append(writer.formula(label, [*writer.line(line).pieces]))
         for member, own in given.members.items() if isinstance(given, Family) and not is_arch else ():
             sums |= {of_member(symbol, member): sympy.S(total) for symbol, total in own.items()}
-    yield Table("", [], rows)
+    yield Equations(formulas)
     if is_arch and any(isinstance(given, Family) for given in constraints.values()):
         total = rf"M_{{[i]}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
         yield Paragraph("A limit holds for each of its combinations i, with ", Math(total), " for M, and so on.")
