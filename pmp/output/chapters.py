@@ -39,7 +39,9 @@ def document(result: Result | Sweep, pictures: list[Picture]) -> Document:
         view = view_of(result.kind)
         points, lines, warnings = (result,), [verdict(result), *view.headline(result)], list(result.warnings)
         tables = list(view.tables(result, True))
-    first, blocks = points[0], {name: list[Block]() for name in ORDER}
+    # What a sweep has found is not in its verdict, so it comes first.
+    order = [RESULTS] * isinstance(result, Sweep) + ORDER
+    first, blocks = points[0], {name: list[Block]() for name in order}
     parts: list[Table | Picture] = [*(table for table in tables if table.rows), *pictures[1:]]
     for part in parts:
         name = part.title if isinstance(part, Table) else part.name

@@ -45,6 +45,9 @@ def _as_mathml(latex: str, display: bool) -> str:
     # The library's own writer leaves text unescaped, so a "<" in a name would become markup.
     for element in math.iter():
         element.text = element.text and html.unescape(element.text)
+    for power in math.iter("msup"):
+        if set(power[1].text or "-") <= set("′″‴"):  # a prime is raised already, and would be tiny as a script
+            power.tag = "mrow"
     for row in math.iter("mrow"):
         _tidy(row)
     return tostring(math, encoding="unicode", short_empty_elements=False)
@@ -53,7 +56,7 @@ def _as_mathml(latex: str, display: bool) -> str:
 def _tidy(row: Element) -> None:
     """An upright name becomes one word again, and a sign loses the space of a subtraction."""
     if len(row) > 1 and row[0].get("mathvariant") == "normal" and not any(map(len, row)):
-        word = Element("mtext")
+        word = Element("mi", mathvariant="normal")
         word.text = "".join("\u00a0" if part.tag == "mspace" else part.text or "" for part in row)
         row[:] = [word]
     for before, sign in pairwise(row):

@@ -79,7 +79,10 @@ def _rows(formula: Formula) -> list[str]:
 def _table(table: Table) -> str:
     """One that is too wide has its columns wrapped, the widest first."""
     rows = [table.header] * bool(table.header) + table.rows
-    widths = [max(1 + len(cell) // 6 if isinstance(cell, Math) else len(cell) for cell in column) + 3 for column in zip(*rows, strict=True)]
+    widths = [
+        max(1 + len(cell) // 6 if isinstance(cell, Math) else len(cell) for cell in column) + 3
+        for column in zip(*rows, strict=True)
+    ]
     widest = max(widths)
     while widest > 6 and sum(min(width, widest) for width in widths) > TABLE_WIDTH:
         widest -= 1

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..results.solution import Solution
-from ..results.sweep import Sweep
+from ..results.sweep import Step, Sweep
 from . import rendering
+from .figures.canvas import first_kinds
+from .figures.sweeps import kinds_of_arc
 from .views import sweep as sweep_view
 from .views import verdict, view_of
 from .views.parts import shown
@@ -33,9 +35,10 @@ class Stop:
 
 def stops(sweep: Sweep, maps: dict[str, Figure]) -> list[Stop]:
     """`maps` are the sweep's own figures, laid out. Of very many points, an even choice is shown."""
-    points = [(k, step.point) for k, (_, steps) in enumerate(sweep._lines()) for step in steps]
+    steps = [own for _, own in sweep._lines()]
+    points = [(line, step.point) for line, own in enumerate(steps) for step in own]
     chosen = [points[k] for k in np.unique(np.linspace(0, len(points) - 1, MOST_STOPS).round().astype(int))]
-    figures, found = [_figure(point) for _, point in chosen], []
+    figures, found = [_figure(point, steps[line]) for line, point in chosen], []
     _share_limits(axes for figure in figures if figure for axes in figure.axes if isinstance(chosen[0][1], Solution))
     for (line, point), figure in zip(chosen, figures, strict=True):
         name = f"structure-{line + 1}" if f"structure-{line + 1}" in maps else "objective"
@@ -47,10 +50,16 @@ def stops(sweep: Sweep, maps: dict[str, Figure]) -> list[Stop]:
     return found
 
 
-def _figure(point: Any) -> Figure | None:
-    if isinstance(point, Solution):
-        return rendering.figure_of(point._plot_overview) if point._trajectory else None
-    return next((rendering.figure_of(draw) for _, _, draw in view_of(point.kind).drawings(point)), None)
+def _figure(point: Any, line: list[Step]) -> Figure | None:
+    if not isinstance(point, Solution):
+        return next((rendering.figure_of(draw) for _, _, draw in view_of(point.kind).drawings(point)), None)
+    if not point._trajectory:
+        return None
+    token = first_kinds.set(kinds_of_arc(line, len(point._curves.names.controls)))
+    try:
+        return rendering.figure_of(point._plot_overview)
+    finally:
+        first_kinds.reset(token)
 
 
 def _share_limits(panels: Iterator[Axes]) -> None:

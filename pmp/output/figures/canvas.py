@@ -36,6 +36,8 @@ STYLE: dict[Any, Any] = {
 
 # pyplot shows a new figure in a notebook or a window; one that is only saved is better off without it.
 new_figure: ContextVar[Callable[..., Figure] | None] = ContextVar("new_figure", default=None)
+# Kinds of arc that take the first tints, so that the figures of a sweep agree with its map.
+first_kinds: ContextVar[tuple[str, ...]] = ContextVar("first_kinds", default=())
 
 
 @contextmanager
@@ -69,6 +71,7 @@ def returned(axes: list[Axes]) -> Any:
 
 def fills(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A tint for each kind of arc, with a hatch once the tints have run out."""
+    wanted = dict.fromkeys(labels)
     return {
         label: {
             "facecolor": TINTS[k % len(TINTS)],
@@ -76,7 +79,8 @@ def fills(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
             "alpha": 0.45,
             "linewidth": 0,
         }
-        for k, label in enumerate(dict.fromkeys(labels))
+        for k, label in enumerate(dict.fromkeys([*first_kinds.get(), *wanted]))
+        if label in wanted
     }
 
 

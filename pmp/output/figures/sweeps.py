@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from symbolic.errors import ProblemError
 
 from ...results.records import Outline, kinds
-from ...results.sweep import Sweep
+from ...results.sweep import Step, Sweep
 from ..units import LENGTH, NONE, Units, of_key
 from ..views import sweep as view
 from ..views.parts import shown
@@ -76,7 +76,7 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
     point = next(step.point for step in steps if step.point.status in ("solved", "saddle"))
     units, names, traces = Units.of(point), point._curves.names, list(view.traces(steps))
     count = len(names.controls)
-    styles = fills(governor(arc, count) for trace in traces for outline in trace for arc in outline.arcs)
+    styles = fills(kinds_of_arc(steps, count))
     with panels(given, 1, 3.6 + 0.09 * len(styles)) as (axes,):
         for values, run in (band for trace in traces for band in _bands(trace)):
             for arcs in zip(*(outline.arcs for outline in run), strict=True):
@@ -107,6 +107,11 @@ def structure_map(sweep: Sweep, given: Any, line: int) -> Any:
             axes, styles, marks + [Line2D([], [], color=LIMIT, linestyle=":", label="transition")] * bool(ticks)
         )
         return returned([axes])
+
+
+def kinds_of_arc(steps: list[Step], controls: int) -> tuple[str, ...]:
+    """Those on a line's map, in the order of their tints."""
+    return tuple(dict.fromkeys(governor(arc, controls) for step in steps for own in step.trace for arc in own.arcs))
 
 
 def _show_key(axis: Axis, sweep: Sweep) -> None:

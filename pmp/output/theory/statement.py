@@ -35,7 +35,7 @@ def statement(solution: Solution, model: Model, writer: Writer) -> Iterator[Bloc
     ]
     if ends or given.boundary:
         yield Heading("Boundary conditions")
-        yield from writer.equations([*ends, *map(_as_line, given.boundary)])
+        yield from writer.equations([*ends, *(_as_line(own, writer) for own in given.boundary)])
     if given.constraints:
         yield Heading("Constraints")
         yield from _constraints(given.constraints, writer, is_arch)
@@ -66,7 +66,10 @@ def _cost(model: Model, writer: Writer) -> Iterator[Block]:
     )
 
 
-def _as_line(relation: Any) -> Line:
+def _as_line(relation: Any, writer: Writer) -> Line:
+    """A case's inequality is kept with its larger side first, but reads best with its limit last."""
+    if relation.lhs.free_symbols <= writer.constants and not relation.rhs.free_symbols <= writer.constants:
+        return Line(relation.rhs, relation.lhs, relation.rel_op.translate(str.maketrans("<>", "><")))
     return Line(relation.lhs, relation.rhs, relation.rel_op)
 
 
@@ -77,7 +80,7 @@ def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) 
         if given is False:
             formulas.append(writer.formula(label, Math(upright("no longer"))))
         else:
-            line = _as_line(given.relation if isinstance(given, Family) else given)
+            line = _as_line(given.relation if isinstance(given, Family) else given, writer)
             formulas.append(writer.formula(label, [*writer.line(line).pieces]))
         for member, own in given.members.items() if isinstance(given, Family) and not is_arch else ():
             sums |= {of_member(symbol, member): sympy.S(total) for symbol, total in own.items()}

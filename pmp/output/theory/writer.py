@@ -79,6 +79,7 @@ class Writer:
 
     def __init__(self, model: Model, is_arch: bool) -> None:
         self.folding, self._printer = Folding(model, is_arch), _Symbols({"mul_symbol": r"\,"})
+        self.constants = set(model.constants)
         self.states = [y for y in model.states if y not in model.unknowns]
         self._spellings = {upright("tf"): "t_{f}", "(t_f)": "(t_{f})"}
         if is_arch:
