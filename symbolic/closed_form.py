@@ -78,6 +78,8 @@ def _solved(equation: Expr, u: Symbol) -> list[Expr]:
     polynomial = None if equation.has(sympy.Piecewise) else equation.as_poly()
     if polynomial is None or not (parts := [part for part in polynomial.gens if part.has(u)]):
         return []
+    if sympy.count_ops(polynomial.as_expr()) > MOST_OPERATIONS:  # its roots would be longer still
+        return []
     degrees = [[k for part, k in zip(polynomial.gens, own, strict=True) if part.has(u)] for own in polynomial.monoms()]
     totals = set(map(sum, degrees))
     if set(parts) == {sympy.sin(u), sympy.cos(u)} and totals == {1}:

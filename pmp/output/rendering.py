@@ -49,6 +49,7 @@ def figure_of(draw: Callable[[], Any]) -> Figure:
 
 def lay_out(figure: Figure) -> Figure:
     """With no engine left, not even the placeholder "none", saving does not draw the figure a second time."""
+    figure.set_dpi(DOTS_PER_INCH)  # the PNG then reuses the measures of the text
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)

@@ -148,7 +148,7 @@ class Sheet:
                 one.axvline(contact.at, **marker)
         for k, one in enumerate(axes):
             self._mark_events(one, named=k == 0 or not stacked)
-        time = symbol(self.names.time)
+        time = None if self.place.name else symbol(self.names.time)  # with a unit, as in the figures of a structure
         for one in axes[-1:] if stacked else axes:
             show_in(one.xaxis, self.place, f"${time}$" if time else self.names.time, is_math=bool(time))
         if shaded:

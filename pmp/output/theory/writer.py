@@ -16,11 +16,12 @@ from .folding import INDEX, Folding, Total
 
 # A term that is wider than this many characters is broken up, if it has a sum inside.
 WIDEST_TERM = 45
+TYPED_DIGITS = 13
 _RELATIONS = {">=": r"\ge", "<=": r"\le", "==": "=", ">": r"\ge", "<": r"\le"}
 
 
-def number(value: float) -> Math:
-    mantissa, _, exponent = f"{value + 0.0:.6g}".partition("e")
+def number(value: float, digits: int = 6) -> Math:
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     return Math(mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else ""))
 
 
@@ -55,7 +56,10 @@ class _Symbols(Latex):
         return rf"\left({latex}\right)^{{{exp}}}" if exp else latex
 
     def _print_Float(self, value: sympy.Float) -> str:
-        return super()._print_Float(value).replace(".0 ", " ").removesuffix(".0")
+        """One that was typed keeps its digits. One with more, such as a quotient, is rounded."""
+        is_typed = float(f"{float(value):.{TYPED_DIGITS}g}") == float(value)
+        digits = len(f"{float(value):.{TYPED_DIGITS - 1}e}".partition("e")[0].strip("-0")) - 1 if is_typed else 7
+        return number(float(value), max(digits, 6))
 
 
 class _Numbers(_Symbols):
