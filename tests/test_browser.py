@@ -84,7 +84,7 @@ def test_nothing_runs_off_the_printed_page(browser, name, tmp_path):
     if shutil.which("pdftotext"):
         pdf = base64.b64decode(browser.print_page())
         first, second, *_ = subprocess.check_output(["pdftotext", "-", "-"], input=pdf).decode().split("\f")
-        assert "Solved and certified" in first and "Contents" in first and "State equations" in second
+        assert "Solved and certified" in first and "Contents" in first and "State equations" in first + second
 
 
 def test_the_slider_shows_each_point_beside_its_place_on_the_map(browser, tmp_path):

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from textbook import MASS, REST_TO_REST, control
 
 import pmp
+from pmp.output import rendering
 
 SAVED = Path(__file__).parent / "data/format-1"
 HOSTILE = r"=1+1 <script>alert(1)</script> $\frac & _"
@@ -44,6 +45,15 @@ def test_axes_carry_units(cracow):
     state, adjoint = cracow.plot_state("M_snow", Figure().subplots(2))
     assert (state.get_xlabel(), state.get_ylabel()) == ("$x$ (m)", r"$M_{\mathrm{snow}}$ (kN m)")
     assert adjoint.get_ylabel() == r"$\lambda_{M,\,\mathrm{snow}}$ (kg/(kN m))"
+
+
+def test_a_label_that_is_fixed_as_an_outline_covers_the_place_of_its_text(cracow):
+    with rendering.off_screen():
+        figure = rendering.lay_out(rendering.figure_of(lambda: cracow.plot_state("M_snow")))
+        labels = [axes.yaxis.label for axes in figure.axes]
+        for label, outline in zip(labels, figure.artists, strict=True):
+            label.set_visible(True)
+            assert outline.get_window_extent().extents == pytest.approx(label.get_window_extent().extents, abs=6)
 
 
 def ticks(axis):

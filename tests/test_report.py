@@ -112,6 +112,14 @@ def test_an_event_has_its_conditions_with_their_numbers():
     assert lines[1] == "lambda_x(gate^-)=-nu_2+2lambda_x(gate^+)=-15+2*6=-3"
 
 
+def test_a_contact_point_on_an_event_has_its_share_of_the_jump():
+    tables = {"constraints": {"wall": "x <= 0.2"}, "events": {"e": {"at": 0.5, "jump": {"v": "-v"}}}}
+    solution = pmp.solve(control(1, MASS, BOUNCE, integral="u^2/2", **tables))
+    lines = sections(solution, "Junctions and jumps")["Contact point of wall at t = 0.5"]
+    (contact,) = solution.contacts
+    assert f"Deltalambda_x=-pi_wall=-{contact.multiplier:.6g}={contact.jump['x']:.6g}" in lines
+
+
 GATE = {"gate": {"at": 1, "jump": {"x": "2*x"}}}
 
 

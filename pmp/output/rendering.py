@@ -7,7 +7,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
 
 from ..surroundings import ignoring
 from .figures.canvas import STYLE, new_figure
@@ -53,11 +57,35 @@ def lay_out(figure: Figure) -> Figure:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
+    for axes in figure.axes:
+        if axes.name == "rectilinear":
+            axes.apply_aspect()
+            _fix_label(figure, axes.xaxis)
+            _fix_label(figure, axes.yaxis)
     return figure
 
 
+def _fix_label(figure: Figure, axis: Axis) -> None:
+    """Each format would otherwise measure the ticks again to place the label, and parse its mathematics twice."""
+    label, to_axes = axis.label, axis.axes.transAxes.inverted()
+    if label.get_text():
+        axis.get_tightbbox()  # which places it
+    axis.set_label_coords(*to_axes.transform(label.get_transform().transform(label.get_position())))
+    if label.get_parse_math() and label.get_path_effects() and "\n" not in label.get_text():
+        with matplotlib.rc_context({"text.parse_math": True}):
+            outline = TextPath((0, 0), label.get_text(), prop=label.get_fontproperties())
+        inches = Affine2D().rotate_deg(label.get_rotation()).scale(1 / 72)
+        corners, box = inches.transform(outline.vertices[outline.codes != outline.CLOSEPOLY]), label.get_window_extent()
+        inches.translate(*(box.min + box.max) / 2 / figure.dpi - (corners.min(axis=0) + corners.max(axis=0)) / 2)
+        place = inches + figure.dpi_scale_trans
+        figure.add_artist(PathPatch(outline, transform=place, color=label.get_color(), linewidth=0))
+        label.set_visible(False)
+
+
 def saved(figure: Figure, kind: str) -> bytes:
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=DOTS_PER_INCH, metadata=_METADATA[kind])
+    # zlib's usual level takes half as long again, for a file that is a fifth smaller.
+    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    figure.savefig(stream := io.BytesIO(), format=kind, dpi=DOTS_PER_INCH, metadata=_METADATA[kind], **quick)
     return stream.getvalue()
 
 

@@ -53,6 +53,10 @@ def panels(given: Any, count: int, height: float, side_by_side: bool = False, **
     with matplotlib.rc_context(STYLE):
         if given is None:
             given = figure.subplots(rows, count // rows, **(kind or {"sharex": True}))
+            for one in figure.axes:
+                if one.name == "rectilinear":  # much of the time of drawing goes into the ticks
+                    one.locator_params(axis="x", nbins=6)
+                    one.locator_params(axis="y", nbins=5)
         axes = list(np.ravel(np.array(given, object)))
         if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
             raise ProblemError(f"axes: this figure needs {count} matplotlib axes; give that many, or none")
