@@ -107,7 +107,7 @@ def _character(character: str) -> str:
         return _SPELT.get(character, character if character.isprintable() else " ")
     if greek := re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, "")):
         return "$\\" + greek[1].lower().replace("lamda", "lambda") + "$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha():
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}" if marks and marks[0] in _ACCENTS else letter
     # pdflatex has no glyph for the rest, which are given by number.

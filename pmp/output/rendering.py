@@ -76,7 +76,7 @@ def _fix_label(figure: Figure, axis: Axis) -> None:
             outline = TextPath((0, 0), label.get_text(), prop=label.get_fontproperties())
         inches = Affine2D().rotate_deg(label.get_rotation()).scale(1 / 72)
         corners, box = inches.transform(outline.vertices[outline.codes != outline.CLOSEPOLY]), label.get_window_extent()
-        inches.translate(*(box.min + box.max) / 2 / figure.dpi - (corners.min(axis=0) + corners.max(axis=0)) / 2)
+        inches.translate(*box.get_points().mean(axis=0) / figure.dpi - (corners.min(axis=0) + corners.max(axis=0)) / 2)
         place = inches + figure.dpi_scale_trans
         figure.add_artist(PathPatch(outline, transform=place, color=label.get_color(), linewidth=0))
         label.set_visible(False)

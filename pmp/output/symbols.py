@@ -21,7 +21,7 @@ def symbol(name: str, kind: str = "control") -> str | None:
     base, below = (parts[1] or parts[3], parts[2] or parts[4]) if parts else (name, "")
     if base not in _GREEK and len(base) > 1:
         return _upright(name)
-    is_letter = below in _GREEK or len(below) == 1 and below.isalpha()
+    is_letter = below in _GREEK or (len(below) == 1 and below.isalpha())
     subscript = f"_{{{symbol(below) if is_letter else _upright(below)}}}" if below else ""
     return ("\\" if base in _GREEK else "") + base + subscript
 

@@ -74,7 +74,7 @@ def _as_line(relation: Any, writer: Writer) -> Line:
 
 
 def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) -> Iterator[Block]:
-    formulas, sums = [], {}
+    formulas, sums = [], dict[Symbol, sympy.Expr]()
     for name, given in constraints.items():
         label = Math(upright(name + "[i]" * isinstance(given, Family) + ":") + r"\quad")
         if given is False:

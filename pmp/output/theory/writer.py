@@ -139,7 +139,7 @@ class Writer:
 
 def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") -> list[str]:
     """The terms of a sum with their signs. A wide term is opened up."""
-    pieces, terms = [], expression.as_ordered_terms() if expression.is_Add else [expression]
+    pieces, terms = list[str](), expression.as_ordered_terms() if expression.is_Add else [expression]
     # A jump reads best as the limit from the other side, and then the change.
     for k, term in enumerate(sorted(terms, key=lambda term: not isinstance(term, Label))):
         is_negative = not term.is_Add and term.could_extract_minus_sign()
