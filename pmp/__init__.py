@@ -2,17 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from . import surroundings as _surroundings
+from .surroundings import REINSTALL as _REINSTALL
+from .surroundings import name_clash as _name_clash
+from .surroundings import refuse_import as _refuse_import
 from .version import __version__ as __version__
 
-if _clash := _surroundings.name_clash("symbolic"):
-    raise _surroundings.refuse_import(_clash)
+if _clash := _name_clash("symbolic"):
+    raise _refuse_import(_clash)
 try:
     from symbolic.errors import ProblemError
     from symbolic.lazy import lazy_names
 except ImportError as _error:  # Sentry's package of that name installs its files over ours
-    raise _surroundings.refuse_import(
-        f"symbolic: another package of this name has overwritten a part of pmp; {_surroundings.REINSTALL}"
+    raise _refuse_import(
+        f"symbolic: another package of this name has overwritten a part of pmp; {_REINSTALL}"
     ) from _error
 
 if TYPE_CHECKING:

@@ -109,7 +109,7 @@ def test_a_direction_is_given_through_its_multiplier():
     case = control(1, {"x": "p", "y": "q"}, "x(t0)=0; y(t0)=0", controls="p q", terminal="x(tf) + 2*y(tf)")
     text = str(case.changed({"constraints.unit": "p^2 + q^2 = 1"}).conditions())
     assert "p = lambda_x/(2*mu_unit)" in text
-    assert "mu_unit = -sqrt(lambda_x**2 + lambda_y**2)/2" in text
+    assert "mu_unit = -sqrt(lambda_x**2/4 + lambda_y**2/4)" in text
 
 
 def test_the_conditions_are_plain_sympy():
