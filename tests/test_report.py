@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import sympy
 from test_figures import HOSTILE, SAVED, Page
-from textbook import BOUNCE, MASS, REST_TO_REST, UNIT, control
+from textbook import BOUNCE, KNOWN, MASS, REST_TO_REST, UNIT, control
 
 import pmp
 from pmp.output import chapters
@@ -118,6 +118,13 @@ def test_a_contact_point_on_an_event_has_its_share_of_the_jump():
     lines = sections(solution, "Junctions and jumps")["Contact point of wall at t = 0.5"]
     (contact,) = solution.contacts
     assert f"Deltalambda_x=-pi_wall=-{contact.multiplier:.6g}={contact.jump['x']:.6g}" in lines
+
+
+@pytest.mark.parametrize("name", ["gate", "ridge", "floor throughout"])
+def test_a_jump_on_a_step_in_time_or_on_an_end_is_explained(name):
+    text = as_latex(chapters.document(pmp.solve(KNOWN[name].case), []), "")
+    assert "Junctions and jumps" in text
+    assert re.findall(r"inbraces|step_|&pi_\w+=-", plain(text)) == []
 
 
 GATE = {"gate": {"at": 1, "jump": {"x": "2*x"}}}

@@ -45,6 +45,11 @@ def _as_mathml(latex: str, display: bool) -> str:
     # The library's own writer leaves text unescaped, so a "<" in a name would become markup.
     for element in math.iter():
         element.text = element.text and html.unescape(element.text)
+    for operator in math.iter("mo"):
+        if (operator.text or "").isalpha():  # the name of a function
+            operator.tag, operator.attrib = "mi", {"mathvariant": "normal"}
+        elif operator.text in tuple("()[]|/∂"):
+            operator.attrib |= {"lspace": "0", "rspace": "0"}
     for power in math.iter("msup"):
         if set(power[1].text or "-") <= set("′″‴"):  # a prime is raised already, and would be tiny as a script
             power.tag = "mrow"

@@ -114,6 +114,10 @@ class Jumps:
         yield Heading(f"{cause.title} at {model.time} = {place:.7g}")
         # At an event, a contact point lies on the side whose values explain its jump.
         _, known, met = min((self._fitted(place, cause, side) for side in cause.sides), key=lambda found: found[0])
+        if place in (start, end) and self._solution.certificate.passed and all(pi <= 0 for _, pi in met.values()):
+            # A boundary condition that fixes the same state takes a jump of either sign.
+            yield Paragraph("At this end it needs no multiplier beside those of the boundary conditions.")
+            return
         given, of_hamiltonian = [writer.formula(Math(rf"\tau = {place:.7g}"))], sympy.S.Zero
         changes = dict.fromkeys(self._adjoints, sympy.S.Zero)
         for name, (g, pi) in met.items():
@@ -135,7 +139,7 @@ class Jumps:
             left = self._moved(right, {name: -value for name, value in cause.jump.items()})
         elif place == end:
             right = self._moved(left, cause.jump)
-        elif is_alone:
+        elif is_alone and not self._solved.has_break(place):  # there H is free to jump
             steps[H] = of_hamiltonian
         if is_alone:
             lines = [Line(at(symbol, f"{TAU}+"), at(symbol, f"{TAU}-") + change) for symbol, change in steps.items()]

@@ -90,6 +90,10 @@ class Solved:
     def values(self, known: dict[Symbol, Any]) -> Values:
         return Values(known, self.model.calculus.definitions | self.model.auxiliary)
 
+    def has_break(self, place: float) -> bool:
+        """Whether the data have a step or a kink there."""
+        return bool(self._tables and place in self._tables.breaks)
+
     def phase(self, t: float | Array, left: Any = False) -> Any:
         inner = self.edges[1:-1]
         return np.where(left, np.searchsorted(inner, t, "left"), np.searchsorted(inner, t, "right"))

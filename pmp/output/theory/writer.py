@@ -84,6 +84,13 @@ class Writer:
     def __init__(self, model: Model, is_arch: bool) -> None:
         self.folding, self._printer = Folding(model, is_arch), _Symbols({"mul_symbol": r"\,"})
         self.constants = set(model.constants)
+        # The derivation has turned each condition on time into one on a step, which is turned back.
+        self._steps: dict[Expr, Expr] = {}
+        for step, table in model.tables.items():
+            if step.is_Dummy and step not in model.statement.tables:
+                sides = (model.steps[step], 0) if step in model.steps else (model.time, table.at[0])
+                self._steps[step > sympy.S.Half] = sympy.Gt(*sides, evaluate=False)
+                self._steps[step < sympy.S.Half] = sympy.Le(*sides, evaluate=False)
         self.states = [y for y in model.states if y not in model.unknowns]
         self._spellings = {upright("tf"): "t_{f}", "(t_f)": "(t_{f})"}
         if is_arch:
@@ -95,7 +102,7 @@ class Writer:
             self._spellings |= {"(t_0)": "(0)", "(t_{f})": "(l)"}
 
     def math(self, expression: Expr) -> Math:
-        latex = self._printer.doprint(sympy.S(expression))
+        latex = self._printer.doprint(sympy.S(expression).xreplace(self._steps))
         for written, spelt in self._spellings.items():
             latex = latex.replace(written, spelt)
         latex = re.sub(r"\{(\\(?:sin|cos|tan))\((\\\w+)\)\}(\^\{\d\})?", r"{\1\3\2}", latex)
