@@ -43,7 +43,7 @@ def test_a_jump_is_a_labelled_gap_on_the_callers_axes():
 
 def test_axes_carry_units(cracow):
     state, adjoint = cracow.plot_state("M_snow", Figure().subplots(2))
-    assert (state.get_xlabel(), state.get_ylabel()) == ("$x$ (m)", r"$M_{\mathrm{snow}}$ (kN m)")
+    assert (state.get_xlabel(), state.get_ylabel()) == ("x (m)", r"$M_{\mathrm{snow}}$ (kN m)")
     assert adjoint.get_ylabel() == r"$\lambda_{M,\,\mathrm{snow}}$ (kg/(kN m))"
 
 

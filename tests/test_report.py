@@ -55,6 +55,7 @@ def test_the_chapters_come_in_order(cracow):
         "Necessary conditions",
         "Control laws",
         "Junctions and jumps",
+        "Results",
         "Sensitivities",
         "Checks",
         "The case",
@@ -122,9 +123,10 @@ def test_a_contact_point_on_an_event_has_its_share_of_the_jump():
 
 @pytest.mark.parametrize("name", ["gate", "ridge", "floor throughout"])
 def test_a_jump_on_a_step_in_time_or_on_an_end_is_explained(name):
-    text = as_latex(chapters.document(pmp.solve(KNOWN[name].case), []), "")
-    assert "Junctions and jumps" in text
-    assert re.findall(r"inbraces|step_|&pi_\w+=-", plain(text)) == []
+    found = sections(pmp.solve(KNOWN[name].case), "Junctions and jumps")
+    lines = [line for own in found.values() for line in own]
+    assert len(lines) >= 2
+    assert [line for line in lines if re.search(r"in braces|step_|^pi_\w+=-", line)] == []
 
 
 GATE = {"gate": {"at": 1, "jump": {"x": "2*x"}}}
