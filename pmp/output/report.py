@@ -17,8 +17,8 @@ from .writing import MARK, check_folder, check_ours, is_marked, remove_abandoned
 
 REPORT, PAPER, FIGURES = "report.html", "report.tex", "figures"
 _OUR_NAMES = (
-    r"(arch|forces|buckling|solution|second-order|envelopes|controls|constraints|jumps|multipliers|hamiltonian|truss|convergence"
-    r"|objective|(state|structure|path|shape|envelope|positions)-\d+)\.(png|svg|pdf)"
+    r"(arch|forces|buckling|envelopes|solution|second-order|controls|constraints|jumps|multipliers|hamiltonian|truss"
+    r"|convergence|objective|(state|structure|path|shape|envelope|moments|positions)-\d+)\.(png|svg|pdf)"
 )
 
 

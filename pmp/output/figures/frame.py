@@ -11,6 +11,7 @@ from symbolic.errors import ProblemError, suggestion
 
 from ...results.frame import FrameSolution, Outcome
 from ..units import LENGTH, MOMENT, Units
+from .axis import show_readably
 from .canvas import ACCENT, INK, LIMIT, TINTS, legend_below, panels
 
 # Shares of the frame's size: what small displacements are magnified to, and what the greatest moment is drawn as.
@@ -21,7 +22,7 @@ MOST_NAMED = 40
 def path(frame: FrameSolution, name: str, given: Any, label: str | None) -> Any:
     outcome, asked = _outcome(frame, name, "curve"), (frame.case or {})["analyses"][name]
     deflections, levels = np.array(outcome.curve).T
-    deflection = Units.of(frame).label(f"deflection of {asked['node']}", LENGTH)
+    deflection = f"deflection of {asked['node']}"
     with panels(given, 1, 2.6) as (axes,):
         style: dict[str, Any] = {"label": label} if label else {"color": INK}
         if outcome.type == "history":
@@ -38,6 +39,7 @@ def path(frame: FrameSolution, name: str, given: Any, label: str | None) -> Any:
                     axes.axhline(factor, color=LIMIT, linestyle="--", linewidth=0.8, label="first-order collapse")
                     break
         axes.plot(*points, "o", color=line.get_color(), markersize=3)  # type: ignore[arg-type]
+        show_readably(axes.yaxis if outcome.type == "history" else axes.xaxis, Units.of(frame), deflection, LENGTH)
         if outcome.status != "solved":
             axes.plot(*line.get_xydata()[-1], "x", color=ACCENT, label="stopped: not a collapse load")  # type: ignore[index,misc]
         if axes.get_legend_handles_labels()[0]:
