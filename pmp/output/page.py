@@ -59,11 +59,15 @@ def _as_mathml(latex: str, display: bool) -> str:
 
 
 def _tidy(row: Element) -> None:
-    """An upright name becomes one word again, and a sign loses the space of a subtraction."""
+    """An upright name becomes one word again, and signs and brackets lose their needless space."""
     if len(row) > 1 and row[0].get("mathvariant") == "normal" and not any(map(len, row)):
         word = Element("mi", mathvariant="normal")
         word.text = "".join("\u00a0" if part.tag == "mspace" else part.text or "" for part in row)
         row[:] = [word]
+    # Chromium leaves a bracket that may stretch the room of its widest form, so it does so only where it must.
+    if not any(part.tag in ("mfrac", "msqrt", "mtable") or part.text == "∑" for part in row.iter()):
+        for bracket in (part for part in row if part.get("fence") and not part.get("minsize")):
+            bracket.set("stretchy", "false")
     for before, sign in pairwise(row):
         if before.tag == "mo" and before.text in tuple("=([≥≤") and sign.text == "−":
             sign.set("form", "prefix")

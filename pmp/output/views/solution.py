@@ -165,12 +165,12 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
 
     if solution._trajectory is None:
         return
+    if solution.second_order and solution.second_order.curves:
+        yield "second-order", "Why this extremal is not a minimum.", solution.plot_second_order
     if solution.kind == "arch":
         yield "arch", "The arch and its loads.", solution.plot_arch
     else:
         yield "solution", "The solution, with each arc shaded by what governs it.", solution._plot_overview
-    if solution.second_order and solution.second_order.curves:
-        yield "second-order", "Why this extremal is not a minimum.", solution.plot_second_order
     if solution._curves.names.controls:
         yield "controls", "The controls and their bounds. Arcs are shaded by what governs them.", solution.plot_controls
     elif solution.kind == "arch":
