@@ -81,7 +81,7 @@ def test_two_modes_meet_the_limit_together():
 
 def test_a_mode_that_is_left_out_fails_the_certificate(monkeypatch):
     monkeypatch.setattr(modes, "joined", lambda stated, *_: stated)
-    with pytest.raises(pmp.NotSolved, match="the check on other modes fails.*combination full"):
+    with pytest.raises(pmp.NotSolved, match=r"the check on other modes fails.*combination full"):
         pmp.solve(case_of("hall"))
 
 

@@ -108,7 +108,7 @@ class _Rounds:
                 return
 
     def _on_mesh(self) -> Direct | None:
-        """IPOPT's verdict of infeasibility is local, so it stands only if nearly the largest sections lead to it too."""
+        """IPOPT's verdict of infeasibility is local, so it stands only if large sections lead to it too."""
         verdicts = []
         for is_first in (True, False):
             largest = replace(self._design, enlarged=MOST_ENLARGED)

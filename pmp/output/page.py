@@ -45,17 +45,29 @@ def _as_mathml(latex: str, display: bool) -> str:
     # The library's own writer leaves text unescaped, so a "<" in a name would become markup.
     for element in math.iter():
         element.text = element.text and html.unescape(element.text)
+    for operator in math.iter("mo"):
+        if (operator.text or "").isalpha():  # the name of a function
+            operator.tag, operator.attrib = "mi", {"mathvariant": "normal"}
+        elif operator.text in tuple("()[]|/∂"):
+            operator.attrib |= {"lspace": "0", "rspace": "0"}
+    for power in math.iter("msup"):
+        if set(power[1].text or "-") <= set("′″‴"):  # a prime is raised already, and would be tiny as a script
+            power.tag = "mrow"
     for row in math.iter("mrow"):
         _tidy(row)
     return tostring(math, encoding="unicode", short_empty_elements=False)
 
 
 def _tidy(row: Element) -> None:
-    """An upright name becomes one word again, and a sign loses the space of a subtraction."""
+    """An upright name becomes one word again, and signs and brackets lose their needless space."""
     if len(row) > 1 and row[0].get("mathvariant") == "normal" and not any(map(len, row)):
-        word = Element("mtext")
+        word = Element("mi", mathvariant="normal")
         word.text = "".join("\u00a0" if part.tag == "mspace" else part.text or "" for part in row)
         row[:] = [word]
+    # Chromium leaves a bracket that may stretch the room of its widest form, so it does so only where it must.
+    if not any(part.tag in ("mfrac", "msqrt", "mtable") or part.text == "∑" for part in row.iter()):
+        for bracket in (part for part in row if part.get("fence") and not part.get("minsize")):
+            bracket.set("stretchy", "false")
     for before, sign in pairwise(row):
         if before.tag == "mo" and before.text in tuple("=([≥≤") and sign.text == "−":
             sign.set("form", "prefix")

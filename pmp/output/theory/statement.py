@@ -7,7 +7,7 @@ import sympy
 from sympy import Symbol
 
 from symbolic.model import Model
-from symbolic.notation import at, rate, subscripted
+from symbolic.notation import at, rate
 from symbolic.parts import Event, Family, final, initial
 from symbolic.typeset import Line, upright
 
@@ -16,6 +16,7 @@ from ..document import Block, Equations, Heading, Math, Paragraph
 from ..symbols import ARCH_CONSTANTS, ARCH_QUANTITIES, SIZES
 from ..units import Units, of_key
 from ..views.parts import Table
+from .canonical import of_member
 from .folding import INDEX
 from .writer import Writer, number
 
@@ -34,7 +35,7 @@ def statement(solution: Solution, model: Model, writer: Writer) -> Iterator[Bloc
     ]
     if ends or given.boundary:
         yield Heading("Boundary conditions")
-        yield from writer.equations([*ends, *map(_as_line, given.boundary)])
+        yield from writer.equations([*ends, *(_as_line(own, writer) for own in given.boundary)])
     if given.constraints:
         yield Heading("Constraints")
         yield from _constraints(given.constraints, writer, is_arch)
@@ -65,21 +66,27 @@ def _cost(model: Model, writer: Writer) -> Iterator[Block]:
     )
 
 
-def _as_line(relation: Any) -> Line:
+def _as_line(relation: Any, writer: Writer) -> Line:
+    """A case's inequality is kept with its larger side first, but reads best with its limit last."""
+    if relation.lhs.free_symbols <= writer.constants and not relation.rhs.free_symbols <= writer.constants:
+        return Line(relation.rhs, relation.lhs, relation.rel_op.translate(str.maketrans("<>", "><")))
     return Line(relation.lhs, relation.rhs, relation.rel_op)
 
 
 def _constraints(constraints: Mapping[str, Any], writer: Writer, is_arch: bool) -> Iterator[Block]:
-    rows, sums = [], {}
+    formulas, sums = [], dict[Symbol, sympy.Expr]()
     for name, given in constraints.items():
-        relation = given.relation if isinstance(given, Family) else given
-        text = "ends here" if given is False else Math(" ".join(writer.line(_as_line(relation)).pieces))
-        rows.append([name + "[i]" * isinstance(given, Family), text])
+        label = Math(upright(name + "[i]" * isinstance(given, Family) + ":") + r"\quad")
+        if given is False:
+            formulas.append(writer.formula(label, Math(upright("no longer"))))
+        else:
+            line = _as_line(given.relation if isinstance(given, Family) else given, writer)
+            formulas.append(writer.formula(label, [*writer.line(line).pieces]))
         for member, own in given.members.items() if isinstance(given, Family) and not is_arch else ():
-            sums |= {subscripted(symbol.name, member): sympy.S(total) for symbol, total in own.items()}
-    yield Table("", [], rows)
+            sums |= {of_member(symbol, member): sympy.S(total) for symbol, total in own.items()}
+    yield Equations(formulas)
     if is_arch and any(isinstance(given, Family) for given in constraints.values()):
-        total = rf"M_{{i}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
+        total = rf"M_{{[i]}} = \sum_{{{INDEX}}} k_{{i,{INDEX}}} M_{{{INDEX}}}"
         yield Paragraph("A limit holds for each of its combinations i, with ", Math(total), " for M, and so on.")
     elif sums:
         yield Paragraph("A family holds for each of its members i, with these sums:")
