@@ -125,7 +125,7 @@ class Writer:
 
     def with_numbers(self, expression: Expr, value: Callable[[Expr], float]) -> list[str]:
         """Its pieces, with each symbol's value in its place."""
-        return _pieces(expression, _Numbers(value).doprint, r" \cdot ")
+        return _pieces(expression, _Numbers(value).doprint)
 
     def equations(self, lines: Iterable[Line]) -> Iterator[Block]:
         """Those that are alike for several loads come once."""
@@ -144,7 +144,7 @@ class Writer:
             yield Equations([*map(self.line, own)])
 
 
-def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") -> list[str]:
+def _pieces(expression: Expr, write: Callable[[Expr], str]) -> list[str]:
     """The terms of a sum with their signs. A wide term is opened up."""
     pieces, terms = list[str](), expression.as_ordered_terms() if expression.is_Add else [expression]
     # A jump reads best as the limit from the other side, and then the change.
@@ -156,12 +156,12 @@ def _pieces(expression: Expr, write: Callable[[Expr], str], times: str = r"\,") 
         if term.is_Atom or (width(latex) <= WIDEST_TERM and not has_total):
             own = [rf"\left({latex}\right)" if term.is_Add else latex]
         else:
-            own = _product(factors, write, times)
+            own = _product(factors, write)
         pieces += [sign + own[0], *own[1:]]
     return pieces
 
 
-def _product(factors: tuple[Expr, ...], write: Callable[[Expr], str], times: str) -> list[str]:
+def _product(factors: tuple[Expr, ...], write: Callable[[Expr], str]) -> list[str]:
     """The narrow factors together, and then each wide one by itself. So a wide divisor gets a negative power."""
     sizes = {factor: WIDEST_TERM if isinstance(factor, Total) else width(write(factor)) for factor in factors}
     wide = [factor for factor in factors if sizes[factor] > WIDEST_TERM / 3 and not factor.is_Atom]
@@ -169,26 +169,26 @@ def _product(factors: tuple[Expr, ...], write: Callable[[Expr], str], times: str
     rest = sympy.Mul(*(factor for factor in factors if factor not in wide))
     pieces = [] if rest == 1 else [rf"\left({write(rest)}\right)" if rest.is_Add else write(rest)]
     for factor in sorted(wide, key=lambda factor: (isinstance(factor, Total), factor.is_Pow)):
-        first, *more = _opened(factor, write, times)
-        pieces += [times * bool(pieces) + first, *more]
+        first, *more = _opened(factor, write)
+        pieces += [r"{}\cdot " * bool(pieces) + first, *more]  # with a sign, as a line may begin here
     return pieces
 
 
-def _opened(factor: Expr, write: Callable[[Expr], str], times: str) -> list[str]:
+def _opened(factor: Expr, write: Callable[[Expr], str]) -> list[str]:
     lead, power, inner = "", "", factor
     if isinstance(factor, Total):
         lead, inner = rf"\sum_{{{factor.args[0].latex}}}", factor.args[1]
     elif factor.is_Pow and not factor.base.is_Atom:
         inner, power = factor.base, f"^{{{factor.exp if factor.exp.is_Rational else write(factor.exp)}}}"
     elif isinstance(factor, sympy.Abs):
-        return _enclosed(_pieces(factor.args[0], write, times), r"\biggl|", r"\biggr|")
+        return _enclosed(_pieces(factor.args[0], write), r"\biggl|", r"\biggr|")
     elif factor.is_Function and len(factor.args) == 1:
         lead, inner = upright(type(factor).__name__), factor.args[0]
     elif not factor.is_Add:
         return [write(factor)]
     if isinstance(factor, Total) and not inner.is_Add:
-        return _enclosed(_pieces(inner, write, times), lead + " ", "")
-    return _enclosed(_pieces(inner, write, times), lead + r"\biggl[", r"\biggr]" + power)
+        return _enclosed(_pieces(inner, write), lead + " ", "")
+    return _enclosed(_pieces(inner, write), lead + r"\biggl[", r"\biggr]" + power)
 
 
 def _enclosed(pieces: list[str], opening: str, closing: str) -> list[str]:
