@@ -1,5 +1,6 @@
 """Solving an arch: the general solver, called again as buckling modes join, and once more to price the joints."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from symbolic.system import System
@@ -34,6 +35,18 @@ def solve(case: Case, options: Options, watch: Watch) -> Solution:
     else:
         solution = pontryagin.solve(case, options, watch)
     return _priced(solution, case, options, watch) if options.price_joints and solution.status == "solved" else solution
+
+
+def statement_varies(subject: object) -> bool:
+    """Whether it is an arch whose numbers decide which limits are stated."""
+    arch = subject._checked if isinstance(subject, Case) else None
+    return isinstance(arch, ArchFile) and bool(arch.limits.buckling or arch.slenderness)
+
+
+def has_modes_together(subject: object, states: Collection[str]) -> bool:
+    """Such a solution cannot be followed, as its branch forks wherever their factors part."""
+    arch = subject._checked if isinstance(subject, Case) else None
+    return isinstance(arch, ArchFile) and any(count > 1 for count in buckling.stated_in(arch, states).values())
 
 
 def _too_slender(arch: ArchFile) -> str | None:

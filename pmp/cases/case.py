@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from symbolic import Conditions, Problem
 
     from ..results.solution import Solution
-    from ..results.trajectory import Trajectory
     from ..structures.arch.design import Design
 
 MOST_MISTAKES = 50
@@ -172,19 +171,6 @@ class Case:
         statement = state_arch(design or Design(self._checked, self._checked.units.gravity), modes)
         vars(stated).update(vars(self), _statement=statement)
         return stated
-
-    @property
-    def _statement_varies(self) -> bool:
-        """Whether its numbers decide which limits are stated."""
-        return isinstance(arch := self._checked, ArchFile) and bool(arch.limits.buckling or arch.slenderness)
-
-    def _can_be_followed(self, trajectory: "Trajectory") -> bool:
-        """Not where buckling modes are stated together, as the branch forks wherever their factors part."""
-        if not isinstance(self._checked, ArchFile):
-            return True
-        from ..structures.arch.modes import stated_in
-
-        return max(stated_in(self._checked, trajectory.names.states).values(), default=1) == 1
 
     def _rechecked(self, solution: "Solution") -> "Solution":
         """With the checks and the findings of an independent analysis, for a kind that has one."""

@@ -11,7 +11,7 @@ import numpy as np
 from symbolic import Problem, ProblemError
 from symbolic.system import System
 
-from ..cases import pontryagin
+from ..cases import arches, pontryagin
 from ..cases.case import Case
 from ..cases.solving import with_case
 from ..indirect.candidate import Candidate, Effort
@@ -49,7 +49,7 @@ class Walker:
         self.line, self._progress, self.watch = line, progress, Watch(progress, line.time_limit)
         self.problem, self.keys = pontryagin.statement_of(self._subject(line.values[0]))
         imposed = isinstance(line.subject, Case) and line.subject._structure
-        self._statement_varies = isinstance(line.subject, Case) and line.subject._statement_varies
+        self._statement_varies = arches.statement_varies(line.subject)
         continuous = not imposed and all(isinstance(value, int | float) for value in line.values)
         self.number = next((name for name, key in self.keys.items() if key == line.key and continuous), None)
         self._by_sign = {np.sign(line.values[0]): self.problem._model} if self.number is not None else {}
@@ -170,8 +170,7 @@ class Walker:
         return False
 
     def _can_be_followed(self, point: BranchPoint) -> bool:
-        subject = self.line.subject
-        return not isinstance(subject, Case) or subject._can_be_followed(Exact(point.extremal))
+        return not arches.has_modes_together(self.line.subject, Exact(point.extremal).names.states)
 
     def _solution(self, point: BranchPoint) -> Solution:
         subject, allow_saddle = self._subject(point.value), self.line.options.allow_saddle

@@ -36,12 +36,13 @@ def rechecked(arch: ArchDescription, gravity: float, solution: Solution) -> Solu
         checks += modes.checks(arch, design.factors, solution, limit) if (limit := arch.limits.buckling) else []
         if all(check.passed for check in checks):
             break
+    unpriced = dict.fromkeys(("smooth_mass", "price"))
     return replace(
         solution,
         certificate=replace(solution.certificate, checks=(*solution.certificate.checks, *checks)),
         check=_findings(design),
         reactions=reactions(design),
-        fabrication=arch.fabrication and {"pieces": pieces(design, solution), "smooth_mass": None, "price": None},
+        fabrication={"pieces": pieces(design, solution)} | unpriced if arch.fabrication else None,
         warnings=(*solution.warnings, *_warnings(design)),
     )
 
