@@ -113,8 +113,8 @@ def envelopes(solution: Solution, given: Any) -> Any:
     }
     with panels(given, 2, 1.8) as axes:
         for one, (name, (limit, dimension, label)) in zip(axes, limits.items(), strict=True):
-            style = {"facecolor": TINTS[0], "edgecolor": INK, "alpha": 0.7}
-            one.fill_between(found["x"], *found[name], label="its combinations, by beam elements", **style)
+            band = one.fill_between(found["x"], *found[name], label="its combinations, by beam elements")
+            band.set(facecolor=TINTS[0], edgecolor=INK, alpha=0.7)
             one.hlines([-limit, limit], found["x"][0], found["x"][-1], ACCENT, "--", linewidth=0.9, label="limit")
             one.axhline(0, color=LIMIT, linewidth=0.5)
             one.set_xlim(found["x"][0], found["x"][-1])

@@ -57,7 +57,7 @@ class ModeSet:
         return list(combinations_with_replacement(range(self.count), 2))
 
     def dynamics(self, normal: Expr) -> dict[Symbol, Expr]:
-        modes, found = [States.of(name) for name in self.names], {}
+        modes, found = [States.of(name) for name in self.names], dict[Symbol, Expr]()
         for i, own in enumerate(modes):
             found |= rates(own, couple=normal * sum(self._matrix[i, j] * other.alpha for j, other in enumerate(modes)))
         return found | {self._work(i, j): -normal * modes[i].alpha * modes[j].alpha / cos for i, j in self.pairs}

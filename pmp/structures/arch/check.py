@@ -36,12 +36,13 @@ def rechecked(arch: ArchDescription, gravity: float, solution: Solution) -> Solu
         checks += modes.checks(arch, design.factors, solution, limit) if (limit := arch.limits.buckling) else []
         if all(check.passed for check in checks):
             break
+    made = {"pieces": pieces(design, solution), "smooth_mass": None, "price": None} if arch.fabrication else None
     return replace(
         solution,
         certificate=replace(solution.certificate, checks=(*solution.certificate.checks, *checks)),
         check=_findings(design),
         reactions=reactions(design),
-        fabrication=arch.fabrication and {"pieces": pieces(design, solution), "smooth_mass": None, "price": None},
+        fabrication=made,
         warnings=(*solution.warnings, *_warnings(design)),
     )
 
