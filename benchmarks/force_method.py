@@ -37,14 +37,14 @@ def _running(values: Any) -> Any:
 class Arch:
     """The redundants are what acts on the left end: a force to the right, an upward one, and a sagging moment."""
 
-    def __init__(self, case: dict[str, Any], design: dict[str, Any]) -> None:
+    def __init__(self, case: dict[str, Any], design: dict[str, Any], cells: int = CELLS) -> None:
         self.case, axis, self.young = case, case["axis"], case["material"]["young_modulus"]
         self.span, self.supports = axis["span"], axis.get("supports", ["pinned"] * 2)
         marks = [0, 1, *axis.get("hinges", []), *case.get("fabrication", {}).get("joints", [])]
         marks += [
             side for load in case["loads"].values() for at in np.ravel(load.get("at", [])) for side in (at, 1 - at)
         ]
-        parts = [np.linspace(a, b, 2 + int(CELLS * (b - a)))[1:] for a, b in pairwise(np.unique(np.round(marks, 9)))]
+        parts = [np.linspace(a, b, 2 + int(cells * (b - a)))[1:] for a, b in pairwise(np.unique(np.round(marks, 9)))]
         self.edges = self.span * np.concatenate([[0], *parts])
         self.x, self.dx = (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.edges)
         self.size = {name: own(self.x) if callable(own) else own for name, own in (given_sizes(case) | design).items()}
@@ -164,9 +164,9 @@ class Arch:
         return {name: stress / self.case["material"]["design_strength"] for name, stress in ratios.items()}
 
 
-def analyse(case: dict[str, Any], design: dict[str, Any]) -> tuple[float, dict[str, float]]:
+def analyse(case: dict[str, Any], design: dict[str, Any], cells: int = CELLS) -> tuple[float, dict[str, float]]:
     """The mass, and the largest share of each limit that is used, by the constraint's name."""
-    arch, limits, usage = Arch(case, design), case["limits"], {}
+    arch, limits, usage = Arch(case, design, cells), case["limits"], {}
     greatest = limits["deflection"]
     greatest = arch.span / float(greatest[2:]) if isinstance(greatest, str) else greatest
     for label in case["combinations"]:

@@ -48,11 +48,13 @@ def test_a_low_buckling_factor_is_a_warning(cracow):
 def test_the_elements_and_the_force_method_agree_on_any_arch(seed):
     case = draw(seed)
     middle = {name: np.mean([*own.values()]) for name, own in given_sizes(case).items() if isinstance(own, dict)}
-    design, (mass, usage) = Design(pmp.Arch(**case)._checked, 9.81), analyse(case, middle)
+    case["limits"].pop("buckling", None)
+    # The force method sees a peak at a support from half a cell away, so its cells are short.
+    design, (mass, usage) = Design(pmp.Arch(**case)._checked, 9.81), analyse(case, middle, cells=30_000)
     assert design.response.mass == pytest.approx(mass, rel=1e-5)
     for kind in design.response.usage.keys() & {"stress", "web_edge", "shear", "deflection", "tie"}:
         expected = max(share for name, share in usage.items() if name.startswith(kind))
-        assert design.response.usage[kind].max() == pytest.approx(expected, rel=3e-3)
+        assert design.response.usage[kind].max() == pytest.approx(expected, rel=1e-3)
     label, arch = next(iter(design.factors)), Arch(case, middle)
     if (found := design.factors[label][:2]).max() < 1e3:
         assert found == pytest.approx(arch.buckling_factors(arch.under(label)["normal"])[:2], rel=3e-4)

@@ -18,6 +18,8 @@ from symbolic.term import Array
 from .arcs import ArcSequence
 from .contact_constraint import contact_constraint
 from .phases import Indices, empty_phases, phase_at
+from .redundancy import fixed_at_ends
+from .runs import Flags
 from .scales import Scales
 
 # Exact for twice the degree of the integrator's dense output.
@@ -172,6 +174,11 @@ class Extremal:
         """The first and the last point of each phase, shape (phases, 2, size)."""
         edges, phases = self.arcs.phase_edges, np.arange(len(self.system.events) + 1)
         return np.stack([self.points(edges[:-1], phases), self.points(edges[1:], phases)], axis=1)
+
+    @cached_property
+    def fixed_at_ends(self) -> Flags:
+        """The state constraints that the end conditions fix at each side of their phases, shape (2, constraints)."""
+        return fixed_at_ends(self.system, self.scales, self.phase_ends)
 
     def quadrature(self, segment: int) -> tuple[Array, Array]:
         """Gauss points and weights on each of the integrator's steps, inside which everything is smooth."""

@@ -18,7 +18,6 @@ from ..arcs import ContactPoint
 from ..estimate import EstimatedArc, Measure
 from ..extremal import Extremal
 from ..phases import phase_at
-from ..redundancy import fixed_at_ends
 from ..runs import runs
 from ..sampling import Sample
 from .at_events import SMOOTH, smooth_continuation
@@ -164,8 +163,8 @@ def _is_continuous(extremal: Extremal, origin: int, k: int) -> bool:
 
 def _pulls(extremal: Extremal, index: int, side: int) -> bool:
     """Whether a boundary arc has a negative point multiplier on the event at this side of its phase, 0 or 1."""
-    system, scales, edge = extremal.system, extremal.scales, extremal.system.constraints.phase[index] + side
+    scales, edge = extremal.scales, extremal.system.constraints.phase[index] + side
     pairs = zip(extremal.arcs.junctions, extremal.limits, strict=False)
     pi = sum(limits.point_multipliers.get(index, 0.0) for junction, limits in pairs if junction.edge == edge)
     is_negative = pi < -NEGATIVE * scales.point_multiplier(index)
-    return bool(is_negative and not fixed_at_ends(system, scales, extremal.phase_ends)[side, index])
+    return bool(is_negative and not extremal.fixed_at_ends[side, index])

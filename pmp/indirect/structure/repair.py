@@ -20,7 +20,6 @@ from ..contact_constraint import Blocked, blocked_if_inadmissible, is_corner
 from ..estimate import Estimate, EstimatedArc, Measure
 from ..extremal import Extremal
 from ..phases import SHORTEST_PHASE, phase_at
-from ..redundancy import fixed_at_ends
 from ..runs import runs
 from ..sampling import Sample, samples_of
 from .kept import VANISHING_ARC, boundary_arcs_kept, contacts_kept, ends_of_phase, singular_arcs_kept
@@ -123,7 +122,7 @@ def _is_idle(extremal: Extremal, contact: ContactPoint) -> bool:
     if contact.multiplier < NO_MULTIPLIER * scales.point_multiplier(contact.constraint):
         return True
     at_end = np.abs(ends - contact.at) < VANISHING_ARC * scales.time
-    return bool(at_end.any() and fixed_at_ends(system, scales, extremal.phase_ends)[at_end, contact.constraint].any())
+    return bool(at_end.any() and extremal.fixed_at_ends[at_end, contact.constraint].any())
 
 
 def _arcs_between_contacts(extremal: Extremal) -> list[EstimatedArc]:

@@ -21,7 +21,7 @@ from ...surroundings import ignoring
 from ...watch import Watch
 from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
-from ..redundancy import fixed_at_ends, fixed_gradients, shared_by_ends
+from ..redundancy import fixed_gradients, shared_by_ends
 from ..sampling import Sample, samples_of
 from .derivatives import Finding, against_differences, against_statement
 
@@ -239,7 +239,7 @@ class _Checks:
             for index, pi in limits.point_multipliers.items():
                 found[limits.at, index] += pi
         start, end = extremal.edges[[0, -1]]
-        for side, index in np.argwhere(fixed_at_ends(self.system, self.scales, extremal.phase_ends)).tolist():
+        for side, index in np.argwhere(extremal.fixed_at_ends).tolist():
             found.pop((extremal.arcs.phase_edges[self.constraints.phase[index] + side], index), None)
         for first in [i for at, i in found if at == start and self.constraints.phase[i] == 0]:
             for last in self.constraints.in_phase([first], len(self.system.events)):
