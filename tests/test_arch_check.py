@@ -64,3 +64,16 @@ def test_the_adjoints_jump_only_in_the_governing_loads(cracow):
     for contact, combination in zip(cracow.contacts, ("10", "15"), strict=True):
         jumping = {name for name, jump in contact.jump.items() if jump}
         assert jumping == {f"{field}_{load}" for field in "uw" for load in cracow.case["combinations"][combination]}
+
+
+@pytest.mark.parametrize(
+    ("load", "axis"),
+    [({"at": 0.97, "sideways": 1e5}, {}), ({"at": 0.03, "force": 8e4}, {"hinges": [0.02, 0.5, 0.98]})],
+)
+def test_a_short_part_in_compression_buckles_on_its_own(load, axis):
+    changes = {"axis": {"span": 20, "rise": 4, "supports": ["fixed"] * 2} | axis, "limits.buckling": 3}
+    changes |= {"loads": {"P": {"type": "point"} | load}, "combinations": {"one": {"P": 1}}}
+    case = pmp.read_case("cracow-arch", changes)
+    arch = Arch(case.data, {"flange_width": 0.105, "web_thickness": 0.0065})
+    expected = arch.buckling_factors(arch.under("one")["normal"])[0]
+    assert Design(case._checked, 9.81).factors["one"][0] == pytest.approx(expected, rel=3e-4)

@@ -1,6 +1,6 @@
 """An arch as a chain of beam elements. It shares nothing with the state equations, so that it can check them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -55,7 +55,8 @@ class Response:
 
     `by_load` has the fields u, w, alpha, M, Q and N, with a row for each load. The stresses have a row for each
     ultimate combination, and the deflection for each serviceability one. `usage` is the share of each limit that is
-    used, and `tension` the normal force of each ultimate combination in each element.
+    used, and `tension` the normal force of each ultimate combination in each element. `stiffness` has the elements'
+    matrices, and `tie` its stiffness as a spring on each degree of freedom.
     """
 
     mass: float
@@ -68,21 +69,24 @@ class Response:
     usage: dict[str, Array]
     tension: Array
     stiffness: Array
+    tie: Array
     factor: Factor
 
 
 class Analysis:
-    """`x` has the nodes, which include every place where a load steps or kinks.
+    """`x` has the nodes, which include every place where a load steps or kinks, and the fractions in `marks`.
 
     Results are given at the `places`: the nodes, with those on an event twice, for its left and its right.
     """
 
-    def __init__(self, arch: ArchDescription, gravity: float, rise: float, elements: int = ELEMENTS) -> None:
+    def __init__(
+        self, arch: ArchDescription, gravity: float, rise: float, elements: int = ELEMENTS, marks: Iterable[float] = ()
+    ) -> None:
         self.arch, self._gravity, span = arch, gravity, arch.axis.span
         edges = [0.0, 1.0, *arch.events()]
-        for name, mirrored in map(arch.source_of, arch.loads):
-            for at in arch.loads[name].places:
-                edges += [abs(mirrored - at)] * all(abs(abs(mirrored - at) - own) > SHORTEST_ELEMENT for own in edges)
+        sources = map(arch.source_of, arch.loads)
+        for at in (*(abs(mirrored - at) for name, mirrored in sources for at in arch.loads[name].places), *marks):
+            edges += [at] * all(abs(at - own) > SHORTEST_ELEMENT for own in edges)
         parts = [np.linspace(a, b, 2 + int(elements * (b - a) - 1e-9))[:-1] for a, b in pairwise(sorted(edges))]
         self.x = x = span * np.concatenate([*parts, [1]])
         self._points = np.column_stack([x, axis_at(arch.axis.shape, span, rise, x)[0]])
@@ -119,7 +123,7 @@ class Analysis:
         stiffness = beams.stiffness(axial, material.young_modulus * middle.inertia)
         # One end of the tie is held, so it is a spring on the other.
         tie = np.abs(self._elongation) * material.young_modulus * tie_area / arch.axis.span
-        factor = self._assembly.cholesky(stiffness, tie)
+        factor = self.factorised(stiffness, tie)
 
         push = np.pad(beams.tangent, ((0, 0), (0, 1))) * axial[:, None]
         loads = self._spread + self._weight * middle.area[:, None] + self._strain * np.hstack([-push, push])
@@ -155,8 +159,12 @@ class Analysis:
             usage=usage,
             tension=(normal[:, in_elements] + normal[:, in_elements - 1]) / 2,
             stiffness=stiffness,
+            tie=tie,
             factor=factor,
         )
+
+    def factorised(self, stiffness: Array, springs: Array) -> Factor:
+        return self._assembly.cholesky(stiffness, springs)
 
     def solved(self, factor: Factor, loads: Array, at_nodes: Array | float = 0.0) -> Array:
         """The shifts, a row for each set of the elements' end forces."""

@@ -47,7 +47,10 @@ class Design:
 
     @cached_property
     def analysis(self) -> Analysis:
-        return Analysis(self.arch, self.gravity, self.rise, self.elements)
+        # A size may jump at a junction, and a buckling factor has to be closer than an element across it allows.
+        junctions = self.trajectory.junctions.tolist() if self.trajectory and self.arch.limits.buckling else []
+        marks = [at / self.arch.axis.span for at in junctions]
+        return Analysis(self.arch, self.gravity, self.rise, self.elements, marks)
 
     @cached_property
     def response(self) -> Response:
@@ -58,7 +61,7 @@ class Design:
 
     @cached_property
     def stability(self) -> Stability:
-        return Stability(self.analysis, self.response)
+        return Stability(self.analysis, self.response, refined=bool(self.arch.limits.buckling))
 
     @property
     def factors(self) -> dict[str, Array]:
