@@ -233,6 +233,8 @@ def test_a_tie_in_compression_is_a_warning():
         ({"axis.tie.area": 1e-3}, "axis.tie: between two held ends it carries nothing"),
         ({"axis.shape": "circle", "axis.rise": 10}, "axis.rise: a circular arch must be less than a semicircle"),
         ({"fabrication.joints": [0.6, 0.3]}, "fabrication.joints: give distinct fractions"),
+        ({"axis.rise": [2, 4]}, "axis.rise: give a number, or a range"),
+        ({"loads.P": {"type": "temperature", "change": "40 degF"}}, "loads.P.change: .* give a plain number"),
         ({"section.shape": "tube"}, "section.diameter: it is missing"),
         ({"section.flange_width": 0.1}, "section: nothing is left to choose"),
         ({"limits.slenderness.wall": 50}, 'limits.slenderness.wall: a section of shape "I" has no wall'),
@@ -246,6 +248,12 @@ def test_a_tie_in_compression_is_a_warning():
 def test_a_mistake_names_its_key(changes, message):
     with pytest.raises(pmp.ProblemError, match=message):
         small(changes)
+
+
+@pytest.mark.parametrize(("change", "expansion"), [("-35 K", "1e-5/K"), ("-35°C", "1e-5 1/°C"), ("-35", 1e-5)])
+def test_a_temperature_may_have_its_unit(change, expansion):
+    data = small({"loads.P": {"type": "temperature", "change": change}, "material.thermal_expansion": expansion}).data
+    assert (data["loads"]["P"]["change"], data["material"]["thermal_expansion"]) == (-35, 1e-5)
 
 
 def test_what_is_never_checked_is_a_warning():

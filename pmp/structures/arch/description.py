@@ -1,9 +1,10 @@
 """What describes an arch, and the checks that it makes sense."""
 
+import re
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ..schema import (
     MAX_LOADS,
@@ -56,7 +57,19 @@ class AreaRange(Range):
     max: Area
 
 
-Size = Annotated[Length | Range, one_or_many]
+def _not_a_pair(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise Mistake("give a number, or a range as { min = ..., max = ... }")
+    return value
+
+
+def _without(unit: str) -> BeforeValidator:
+    """A difference of temperatures is the same in kelvins and in degrees Celsius."""
+    pattern = re.compile(unit.replace("K", "(K|[°º] ?C|degC)") + "$")
+    return BeforeValidator(lambda value: pattern.sub("", value.strip()) if isinstance(value, str) else value)
+
+
+Size = Annotated[Length | Range, one_or_many, BeforeValidator(_not_a_pair)]
 
 
 def bounds(size: float | Range) -> tuple[float, float]:
@@ -69,7 +82,7 @@ def _inner_places(key: str, places: list[float]) -> Iterator[Mistake]:
 
 
 class Tie(Part):
-    area: Annotated[Area | AreaRange, one_or_many]
+    area: Annotated[Area | AreaRange, one_or_many, BeforeValidator(_not_a_pair)]
 
 
 class Axis(Part):
@@ -108,7 +121,7 @@ class Material(Part):
     young_modulus: Stress
     density: Density
     design_strength: Stress
-    thermal_expansion: Positive = 12e-6
+    thermal_expansion: Annotated[Positive, _without("( 1)?/K")] = 12e-6
 
 
 class Section(Part):
@@ -161,7 +174,7 @@ class Load(Part):
     intensity: list[LineLoad] | None = None
     force: Forces | None = None
     sideways: Forces | None = None
-    change: Number | None = None
+    change: Annotated[Number, _without("K")] | None = None
     mirror_of: LoadName | None = None
 
     @property
