@@ -147,7 +147,7 @@ class Arch:
         nothing = np.zeros((2, len(self.x))), np.zeros((2, len(self.edges))), 0.0
         shape = (len(self.x),) * 2
         step = LinearOperator(shape, lambda turn: self.solved(*nothing, normal * turn * self.ds)["turn"], dtype=float)
-        if normal.min() > -1e-6 * np.abs(normal).max():
+        if normal.min() >= -1e-6 * np.abs(normal).max():
             return np.full(count, np.inf)
         values = eigs(step, count, which="LR", v0=np.sin(self.x**2), ncv=40, tol=1e-9, return_eigenvectors=False)
         return 1 / np.maximum(np.sort(values.real)[::-1], 1e-300)

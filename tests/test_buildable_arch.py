@@ -234,7 +234,7 @@ def test_a_tie_in_compression_is_a_warning():
         ({"axis.shape": "circle", "axis.rise": 10}, "axis.rise: a circular arch must be less than a semicircle"),
         ({"fabrication.joints": [0.6, 0.3]}, "fabrication.joints: give distinct fractions"),
         ({"axis.rise": [2, 4]}, "axis.rise: give a number, or a range"),
-        ({"loads.P": {"type": "temperature", "change": "40 degF"}}, "loads.P.change: .* give a plain number"),
+        ({"loads.P": {"type": "temperature", "change": "40 degF"}}, "loads.P.change: .degF. is not a known unit"),
         ({"section.shape": "tube"}, "section.diameter: it is missing"),
         ({"section.flange_width": 0.1}, "section: nothing is left to choose"),
         ({"limits.slenderness.wall": 50}, 'limits.slenderness.wall: a section of shape "I" has no wall'),
