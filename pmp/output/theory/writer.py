@@ -110,7 +110,7 @@ class Writer:
 
     def formula(self, *parts: Expr | Math | list[str]) -> Formula:
         """Each `Math` is a relation or other lead, which stays with what follows it. A list has pieces already."""
-        pieces, lead = [], ""
+        pieces, lead = list[str](), ""
         for part in parts:
             if isinstance(part, Math):
                 lead += f" {part} "
