@@ -88,7 +88,7 @@ def test_nothing_runs_off_the_printed_page(browser, name, tmp_path):
 
 
 def test_the_slider_shows_each_point_beside_its_place_on_the_map(browser, tmp_path):
-    opened(browser, pmp.sweep("bryson-denham", "constants.xmax", [0.3, 0.25, 0.1, -0.1]), tmp_path)
+    opened(browser, pmp.sweep("bryson-denham", "constants.xmax", [0.3, 0.25, 0.2, 0.1]), tmp_path)
     (slider,), (marker,), (chart,) = (find(browser, selector) for selector in ("#slider", "#marker", ".map img"))
     levels, texts, pictures = [], [], set()
     for _ in range(4):
@@ -98,12 +98,12 @@ def test_the_slider_shows_each_point_beside_its_place_on_the_map(browser, tmp_pa
         texts.append(f"{find(browser, '#place')[0].text}: {stop.text}")
         pictures.add(stop.find_element("tag name", "img").get_attribute("src"))
         slider.send_keys(Keys.ARROW_RIGHT)
-    assert texts[2] == "constants.xmax = 0.1: Solved and certified\nCost 4.44444444"
-    assert texts[3].startswith("constants.xmax = -0.1: Infeasible")
+    assert texts[3] == "constants.xmax = 0.1: Solved and certified\nCost 4.44444444"
+    assert texts[2] == "constants.xmax = 0.2: Solved and certified\nCost 2.24000000"
     assert len(pictures) == 4
     assert 0 < levels[0] < levels[3] < chart.rect["height"]
     shares = [(level - levels[0]) / (levels[3] - levels[0]) for level in levels]
-    assert shares == pytest.approx([0, 1 / 8, 1 / 2, 1], abs=0.01)
+    assert shares == pytest.approx([0, 1 / 4, 1 / 2, 1], abs=0.01)
 
 
 def test_a_name_is_never_markup(browser, tmp_path):
