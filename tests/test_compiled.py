@@ -46,13 +46,13 @@ def compiled():
 @given(st.lists(st.floats(0.1, 3), min_size=6, max_size=6), st.booleans())
 def test_the_hamiltonian_and_its_gradient(compiled, point, backwards):
     system, exact = compiled
-    v = np.array([point]) * [1, -1 if backwards else 1, 1, 1, 1, 1]
-    found = [*system.hamiltonian.value(v), *system.hamiltonian.gradient(v)[0]]
-    assert found == pytest.approx(exact(v[0]), rel=1e-12, abs=1e-12)
+    v = np.array([[*point, 0]]) * [1, -1 if backwards else 1, 1, 1, 1, 1, 1]  # the last column is the phase
+    found = [*system.hamiltonian.value(v), *system.hamiltonian.gradient(v)[0, :-1]]
+    assert found == pytest.approx(exact(v[0, :-1]), rel=1e-12, abs=1e-12)
 
 
 def test_a_pole_gives_infinity_and_no_exception(compiled):
-    assert not np.isfinite(compiled[0].hamiltonian.value(np.array([[0.0, 1, 1, 1, 1, 1]]))).any()
+    assert not np.isfinite(compiled[0].hamiltonian.value(np.array([[0.0, 1, 1, 1, 1, 1, 0]]))).any()
 
 
 def test_changing_a_number_compiles_nothing(cracow, compiled):
