@@ -61,6 +61,16 @@ def arch(_: argparse.Namespace) -> None:
     print(f"  a certified continuation step, in process    {step:7.2f} s             B/{baseline.seconds / step:.0f}")
 
 
+def buildable(_: argparse.Namespace) -> None:
+    cases = {path.stem: [path] for path in sorted((DATA / "buildable").glob("*.toml"))} | {"hall": ["hall"]}
+    for setting in ("limits.buckling=3", "axis.rise={min=1.5,max=6}", "fabrication.joints=[0.1,0.35,0.65,0.9]"):
+        cases[f"cracow-arch, {setting.partition('=')[0]}"] = ["cracow-arch", "--set", setting]
+    for name, arguments in cases.items():
+        process(*PMP, "solve", *arguments, "--json")
+        run = process(*PMP, "solve", *arguments, "--json")
+        show(name, run, f"{run.seconds / warm().seconds:.1f} times the Cracow arch")
+
+
 def start(_: argparse.Namespace) -> None:
     imports = process(sys.executable, "-c", "import sympy, numba, scipy.integrate", repeats=7)
     show("importing sympy, numba and scipy.integrate", imports)
@@ -150,7 +160,7 @@ def frame(options: argparse.Namespace) -> None:
             compare("OpenSees", [(f"steps of {step} m, {apart:.0e} apart", ours, theirs["seconds"])])
 
 
-PARTS = {part.__name__: part for part in (arch, start, meshes, scale, small, launch, bvp, truss, frame)}
+PARTS = {part.__name__: part for part in (arch, buildable, start, meshes, scale, small, launch, bvp, truss, frame)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -76,7 +76,7 @@ def test_a_quantity(text, dimension, value):
         ("cracow-arch", {"limits.deflection": math.nan}, "limits.deflection: nan is not a finite number"),
         ("cracow-arch", {"limits.deflection": "9 kN"}, "limits.deflection: '9 kN' has the wrong dimension"),
         ("cracow-arch", {"axis.span": "20,754 m"}, "axis.span: the comma in '20,754 m' is ambiguous"),
-        ("cracow-arch", {"axis.supports.1": "roller"}, "axis.supports.1: 'roller' is not a choice"),
+        ("cracow-arch", {"axis.supports.1": "sliding"}, "axis.supports.1: 'sliding' is not a choice"),
         ("cracow-arch", {"section.flange_width.min": 1}, "section.flange_width.min: 1 is above max"),
         ("cracow-arch", {"loads.snow.at": [0, 0.5, 1]}, "loads.snow.intensity (line 38): it has 2 values for 3 places"),
         ("cracow-arch", {"loads.snow": {"mirror_of": "snow"}}, "loads.snow.mirror_of: the mirrors go round"),

@@ -47,8 +47,8 @@ def compiled():
 def test_the_hamiltonian_and_its_gradient(compiled, point, backwards):
     system, exact = compiled
     v = np.array([[*point, 0]]) * [1, -1 if backwards else 1, 1, 1, 1, 1, 1]  # the last column is the phase
-    found = [*system.hamiltonian.value(v), *system.hamiltonian.gradient(v)[0, :-1]]
-    assert found == pytest.approx(exact(v[0, :-1]), rel=1e-12, abs=1e-12)
+    found = [*system.hamiltonian.value(v), *system.hamiltonian.gradient(v)[0]]
+    assert found == pytest.approx(exact(v[0]), rel=1e-12, abs=1e-12)
 
 
 def test_a_pole_gives_infinity_and_no_exception(compiled):
