@@ -60,8 +60,6 @@ class _Writer:
                 return self._names[name]
             case ast.Subscript():
                 return builder.load(self._address(node))
-            case ast.Constant(value=bool(truth)):
-                return ir.IntType(1)(truth)
             case ast.Constant(value=int(number) | float(number)):
                 return DOUBLE(float(number))
             case ast.Attribute(attr=name):
@@ -73,21 +71,26 @@ class _Writer:
             case ast.UnaryOp(op=ast.USub()):
                 return builder.fneg(self._value(node.operand))
             case ast.UnaryOp(op=ast.Not()):
-                return builder.not_(self._value(node.operand))
+                return builder.uitofp(builder.not_(self._truth(node.operand)), DOUBLE)
             case ast.BoolOp(op=operator):
                 join = builder.and_ if isinstance(operator, ast.And) else builder.or_
-                return reduce(join, map(self._value, node.values))
+                return builder.uitofp(reduce(join, map(self._truth, node.values)), DOUBLE)
             case ast.Compare(ops=[operator], comparators=[right]):
                 compare = builder.fcmp_unordered if isinstance(operator, ast.NotEq) else builder.fcmp_ordered
-                return compare(_COMPARISONS[type(operator)], self._value(node.left), self._value(right))
+                holds = compare(_COMPARISONS[type(operator)], self._value(node.left), self._value(right))
+                return builder.uitofp(holds, DOUBLE)
             case ast.IfExp():
-                return builder.select(*map(self._value, (node.test, node.body, node.orelse)))
+                return builder.select(self._truth(node.test), self._value(node.body), self._value(node.orelse))
             case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name)):
                 arguments = [*map(self._value, node.args)]
                 if name in ("min", "max"):
                     return reduce(lambda *pair: self._call(name, pair), arguments)
                 return self._call(name, arguments)
         raise NotImplementedError(ast.unparse(node))
+
+    def _truth(self, node: ast.expr) -> Any:
+        """A condition is a float too, 1 or 0, as one may be chosen among others. LLVM takes the detour out."""
+        return self._builder.fcmp_unordered("!=", self._value(node), DOUBLE(0.0))
 
     def _chain(self, node: ast.expr) -> Any:
         """In a loop, as a sum may have more terms than Python has levels of recursion."""

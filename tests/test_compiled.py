@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from textbook import control
 
 import pmp
+from symbolic.checks import SMOOTH_FUNCTIONS
 from symbolic.system import System
 
 CASE = {
@@ -114,3 +115,19 @@ def test_an_old_draft_is_cleared(tmp_path):
     os.utime(tmp_path / "draft-old", (0, 0))
     output(start(tmp_path))
     assert [path.name for path in tmp_path.glob("draft-*")] == ["draft-new"]
+
+
+def test_every_function_and_condition_compiles_to_its_value():
+    t, x, u = sympy.symbols("t x u")
+    smooth = [
+        function(*(x + 1 if name == "acosh" else x, u)[: 1 + (name == "atan2")])
+        for name, function in SMOOTH_FUNCTIONS.items()
+    ]
+    steps = sympy.Piecewise((x**3, (t > 0.2) & (t <= 0.6)), (x**-2, (t < 0.1) | (t > 0.9)), (x**u, True))
+    kinks = sympy.Abs(x - 0.5) + sympy.Max(x, 0.4, x**2 + 0.2) - sympy.Min(x, 0.3) + x ** sympy.Rational(1, 3)
+    rate = sum(k * own for k, own in enumerate([*smooth, steps, kinks], 1))
+    system = System(pmp.Problem(interval=(t, 0, 1), dynamics={x: rate}, controls=[u], integral=u**2)._model)
+    places, states = np.array([0.05, 0.15, 0.5, 0.95]), np.array([0.2, 0.35, 0.45, 0.9])
+    v = system.points(places, np.column_stack([states, np.ones(4)]), np.full((4, 1), 0.7), 0)
+    expected = [float(rate.subs({t: at, x: state, u: 0.7})) for at, state in zip(places, states, strict=True)]
+    assert system.hamiltonian.state_rates(v)[:, 0] == pytest.approx(expected, rel=1e-13)
