@@ -1,188 +1,36 @@
-"""Dormand and Prince's eighth-order method, with sensitivities and dense output, inside numba.
+"""Integrating a segment from node to node, by the compiled method of Dormand and Prince."""
 
-The right-hand side is called through its address, so this module is compiled once for all problems.
-"""
-
-from typing import Any
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, c_double, c_int64
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
-from scipy.integrate import DOP853
 
-from .compiling import cached, inner
+from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM
 from .problem import Array
 
-ARRIVED, GREW, FAILED = 0, 1, 2
+__all__ = ["ARRIVED", "FAILED", "MAX_NODES", "march", "use_machine_code"]
 
-STAGES = 12
-# Rows 0-11 are the stages, row 12 is the step's end, and rows 13-15 serve the dense output.
-COUPLING = np.zeros((16, 16))
-COUPLING[:STAGES, :STAGES], COUPLING[STAGES, :STAGES], COUPLING[STAGES + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
-ABSCISSAE = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
-ERROR_5, ERROR_3, DENSE = np.array(DOP853.E5), np.array(DOP853.E3), np.array(DOP853.D)
-ERROR_STAGES = tuple(np.flatnonzero(np.abs(ERROR_5) + np.abs(ERROR_3)).tolist())
+MAX_NODES = 100_000
+# Room for so many further nodes, and for so many steps. If that is too little, it is multiplied and the work repeated.
+SPARE_ROWS, RECORDS, MORE_ROOM = 8, 256, 8
 
-# Sensitivities only steer Newton's method, so their tolerance is this share of the square root of that of y.
-SENSITIVITY_SHARE = 0.1
-# Growth allowed between two nodes. It bounds the digits lost, and keeps the equations only mildly nonlinear.
-MAX_GROWTH, MAX_NODES = 50.0, 100_000
-# More steps than this between two nodes mean stiffness, and a further node is the cure.
-MAX_STEPS = 20_000
-# Rejected steps this much shorter than the whole interval mean a pole, which is not worth creeping up to.
-SHORTEST_STEP = 1e-14
+_compiled: list[Callable[..., None]] = []
 
 
-@intrinsic
-def _call_field(
-    _typing: Any, address: Any, context: Any, t: Any, y: Any, p: Any, s: Any, k: Any, dy: Any, ds: Any
-) -> Any:
-    """Call a `CompiledField`; the arrays are given by their addresses."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        word, pointer = ir.IntType(64), ir.DoubleType().as_pointer()
-        kinds = [word, ir.DoubleType(), pointer, pointer, pointer, word, pointer, pointer]
-        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
-        passed = zip(arguments[1:], kinds, strict=True)
-        builder.call(function, [builder.inttoptr(a, pointer) if kind is pointer else a for a, kind in passed])
-
-    return types.void(types.int64, types.int64, types.float64, *[types.int64] * 6), generate
+def use_machine_code(address: int) -> None:
+    """For a caller that keeps `dormand_prince.march` compiled itself, and so is spared starting numba."""
+    _compiled[:] = [CFUNCTYPE(None, *[c_int64] * 4, *[c_double] * 3, *[c_int64] * 9)(address)]
 
 
-@inner
-def _stage(
-    field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: Array, trial: Array, rates: Array
-) -> None:
-    address, context, n, columns, _ = field
-    for i in range(len(z)):
-        trial[i] = z[i]
-    for j in range(row):
-        weight, rate = h * COUPLING[row, j], rates[j]
-        if weight != 0.0:
-            for i in range(len(z)):
-                trial[i] += weight * rate[i]
-    inside = min(max(t + ABSCISSAE[row] * h, piece[0]), piece[1])
-    y, dy = trial.ctypes.data, rates[row].ctypes.data
-    _call_field(address, context, inside, y, p.ctypes.data, y + 8 * n, columns, dy, dy + 8 * n)
+def _function() -> Callable[..., None]:
+    if not _compiled:
+        from . import dormand_prince
+        from .compiling import cached
+
+        _compiled.append(cached(dormand_prince.EXPORTED[dormand_prince.march])(dormand_prince.march))
+    return _compiled[0]
 
 
-@inner
-def _error(rates: Array, h: float, z: Array, new: Array, floor: Array, first: int, last: int, smooth: bool) -> float:
-    """The step's relative error in entries first to last, in the maximum norm; infinite if any is not a number.
-
-    The estimate of fifth order is extrapolated to the eighth only if f can be taken to be `smooth` over the step.
-    """
-    fifth = third = total = 0.0
-    for i in range(np.uint64(first), np.uint64(last)):  # unsigned, which spares the test for negative indices
-        e5 = e3 = 0.0
-        for j in ERROR_STAGES:
-            e5 += ERROR_5[j] * rates[j, i]
-            e3 += ERROR_3[j] * rates[j, i]
-        size = 1 / (floor[i] + max(abs(z[i]), abs(new[i])))
-        fifth, third, total = max(fifth, abs(e5) * size), max(third, abs(e3) * size), total + 0 * (e5 + new[i])
-    if total != 0.0:
-        return np.inf
-    return 0.0 if fifth == 0.0 else abs(h) * fifth / np.hypot(1.0, 0.1 * smooth * third / fifth)
-
-
-@inner
-def _record(record: Array, t: float, h: float, z: Array, new: Array, rates: Array) -> None:
-    """One step of the dense output: t, h, then 8 rows of n coefficients."""
-    n = (len(record) - 2) // 8
-    record[0], record[1] = t, h
-    for i in range(n):
-        change = new[i] - z[i]
-        record[2 + i], record[2 + n + i] = z[i], change
-        record[2 + 2 * n + i] = h * rates[0, i] - change
-        record[2 + 3 * n + i] = 2 * change - h * (rates[0, i] + rates[STAGES, i])
-        for row in range(4):
-            total = 0.0
-            for j in range(16):
-                total += DENSE[row, j] * rates[j, i]
-            record[2 + (4 + row) * n + i] = h * total
-
-
-@inner
-def _next_piece(breaks: Array, t: float, end: float) -> tuple[float, tuple[float, float]]:
-    """Where smooth integration from t must stop, and the open interval in which f is to be sampled."""
-    stop = end
-    for place in breaks:
-        if (place - t) * (stop - place) > 0:
-            stop = place
-    low, high = min(t, stop), max(t, stop)
-    return stop, (np.nextafter(low, high), np.nextafter(high, low))
-
-
-@inner
-def _integrate(
-    field: Any, t: float, end: float, p: Array, breaks: Array, floor: Array, tolerance: float, work: Array, dense: Any
-) -> tuple[int, float, Array, int]:
-    """Integrate z = `work[0]` in place from t towards `end`, in either direction, until the sensitivities have grown.
-
-    It leaves z' at the start in `work[1]`, and at the place reached in `work[4]`. `dense` is the dense output so far,
-    which has no rows if none is wanted, and the number of rows in use. Returns the outcome, the place and those two.
-    """
-    n, columns, origin, (records, count) = field[2], field[3], field[4], dense
-    z, new, trial, rates, size = work[0], work[2], work[3], work[4:], work.shape[1]
-    stop, piece = _next_piece(breaks, t, end)
-    _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
-    for i in range(n):
-        work[1, i] = rates[0, i]
-    for i in range(n if t != end else 0):
-        if np.isnan(rates[0, i]):  # no shorter step would help
-            return FAILED, t, records, count
-    h, attempts, shortest = end - t, 0, SHORTEST_STEP * abs(end - t)
-    while t != end:
-        arrives = abs(h) * 1.01 >= abs(stop - t)
-        step = stop - t if arrives else h
-        attempts += 1
-        if attempts > MAX_STEPS or abs(h) < shortest or t + step == t:
-            return FAILED, t, records, count
-        for row in range(1, STAGES + 1):
-            _stage(field, row, t, step, piece, z, p, new, rates)
-        # Where a segment begins f may have a kink, as quadratic drag has at rest.
-        error = max(
-            _error(rates, step, z, new, floor, 0, n, t != origin) / tolerance,
-            _error(rates, step, z, new, floor, n, size, True) / (SENSITIVITY_SHARE * np.sqrt(tolerance)),
-        )
-        factor = min(6.0, max(0.2, 0.85 * error**-0.125))
-        if error > 1.0:
-            h = step * factor
-            continue
-        if len(records):
-            for row in range(STAGES + 1, 16):
-                _stage(field, row, t, step, piece, z, p, trial, rates)
-            records = _with_room(records, count)
-            _record(records[count], t, step, z, new, rates)
-            count += 1
-        t, h = (stop, h) if arrives else (t + step, step * factor)
-        for i in range(size):
-            z[i], rates[0, i] = new[i], rates[STAGES, i]
-        if t == end:
-            break
-        # The diagonal grows with any exponential mode, and unlike a norm it does not depend on the units of y.
-        for i in range(n if columns else 0):
-            if abs(z[n + i * columns + i]) > MAX_GROWTH:
-                return GREW, t, records, count
-        if arrives:
-            stop, piece = _next_piece(breaks, t, end)
-            _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
-    return ARRIVED, t, records, count
-
-
-@inner
-def _with_room(rows: Array, used: int) -> Array:
-    if used < len(rows):
-        return rows
-    larger = np.empty((2 * used, rows.shape[1]))
-    for i in range(used):
-        for j in range(rows.shape[1]):
-            larger[i, j] = rows[i, j]
-    return larger
-
-
-@cached("(i8, i8, i8, f8, f8, f8[::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8, b1, b1)")
 def march(
     address: int,
     context: int,
@@ -208,36 +56,22 @@ def march(
     row has the fractions at which the interval starts and stops, y at the start, y' at both, and last y at the stop
     with its sensitivities.
     """
-    n = values.shape[1]
-    field, size = (address, context, n, columns, a), n * (1 + columns)
-    work, floor = np.empty((20, size)), np.empty(size)
-    for i in range(n):
-        floor[i] = scale[i]
-        for j in range(columns):
-            floor[n + i * columns + j] = scale[i] / scale[j]
-    rows, used = np.empty((len(fractions), 2 + 3 * n + size)), 0
-    records, count = np.empty((16 if dense else 0, 2 + 8 * n)), 0
-    for k in range(len(fractions) - 1):
-        here, target = fractions[k], fractions[k + 1]
-        for i in range(n):
-            work[0, i] = values[k, i]
-        while here < target:
-            rows = _with_room(rows, used)
-            row, used = rows[used], used + 1
-            for i in range(n):
-                row[2 + i] = work[0, i]
-                for j in range(columns):
-                    work[0, n + i * columns + j] = 1.0 if i == j else 0.0
-            start, end = a + (b - a) * here, b if target == 1 else a + (b - a) * target
-            outcome, t, records, count = _integrate(
-                field, start, end, p, breaks, floor, tolerance, work, (records, count)
-            )
-            if not probing and (outcome == FAILED or used > MAX_NODES):
-                return outcome, t, rows, records
-            row[0], row[1] = here, target if outcome == ARRIVED else (t - a) / (b - a)
-            for i in range(n):
-                row[2 + n + i], row[2 + 2 * n + i] = work[1, i], work[4, i]
-            for i in range(size):
-                row[2 + 3 * n + i] = work[0, i]
-            here = target if probing else row[1]
-    return ARRIVED, b, rows[:used], records[:count]
+    nodes, n = values.shape
+    size, function = n * (1 + columns), _function()
+    inputs = np.concatenate((fractions, values.ravel(), breaks, scale[: max(n, columns)], p))
+    memory = np.empty(4 + 21 * size)
+    given = address, context, n, columns, a, b, tolerance, probing, nodes, len(breaks), inputs.ctypes.data
+    most_rows, most_records = 2 * nodes + SPARE_ROWS, (RECORDS + 2 * nodes) * dense
+    while True:
+        rows, records = np.empty((most_rows, 2 + 3 * n + size)), np.empty((most_records, 2 + 8 * n))
+        room = rows.ctypes.data, most_rows, records.ctypes.data if dense else 0, most_records
+        function(*given, memory.ctypes.data, *room)
+        outcome, reached, used, count = memory[:4].tolist()
+        if outcome != NO_ROOM:
+            return int(outcome), reached, rows[: int(used)], records[: int(count)].copy()
+        if dense:
+            most_records *= MORE_ROOM
+        elif most_rows >= MAX_NODES:
+            return GREW, reached, rows, records
+        else:
+            most_rows = min(MORE_ROOM * most_rows, MAX_NODES)

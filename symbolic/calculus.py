@@ -49,7 +49,7 @@ class Calculus:
         for term in sympy.Add.make_args(expression):
             for symbol in term.free_symbols:
                 if not wanted.isdisjoint(self._inputs.get(symbol, (symbol,))):
-                    partials[symbol].append(term.diff(symbol))
+                    partials[symbol].append(_partial(term, symbol))
         parts = defaultdict(list)
         for symbol, terms in partials.items():
             partial = sympy.Add(*terms)
@@ -87,3 +87,16 @@ class Calculus:
         if symbol not in self._gradients:
             self._gradients[symbol] = self.gradient(self.definitions[symbol], self._inputs[symbol])
         return self._gradients[symbol]
+
+
+def _partial(term: Expr, symbol: Symbol) -> Expr:
+    """SymPy's own product rule differentiates every factor, and takes ten times as long."""
+    if term == symbol:
+        return sympy.S.One
+    if term.is_Add:
+        return sympy.Add(*(_partial(own, symbol) for own in term.args if symbol in own.free_symbols))
+    if not term.is_Mul:
+        return term.diff(symbol)
+    factors = term.args
+    varying = [k for k, factor in enumerate(factors) if symbol in factor.free_symbols]
+    return sympy.Add(*(sympy.Mul(*factors[:k], _partial(factors[k], symbol), *factors[k + 1 :]) for k in varying))

@@ -1,4 +1,4 @@
-"""Numba source for one scalar function and its sparse derivatives.
+"""Source for one scalar function and its sparse derivatives.
 
 No name and no coefficient of the user's reaches the source: symbols become x0, x1, ... and numbers become inputs.
 """
@@ -11,9 +11,7 @@ from sympy import Expr, Symbol
 from sympy.printing.pycode import PythonCodePrinter
 
 from .calculus import Calculus
-
-# What a call computes. Each mode fills its part of one layout: value, gradient by every input, Hessian entries.
-VALUE, BY_CONTROLS, BY_VARIABLES, BY_DATA, HESSIAN = range(5)
+from .kernel_records import BY_CONTROLS, BY_DATA, BY_VARIABLES, HESSIAN, VALUE
 
 
 @dataclass(frozen=True)
@@ -104,8 +102,8 @@ class _Printer(PythonCodePrinter):
         return text
 
 
-def source(function: Canonical) -> str:
-    """A module with the C function `jet(mode, x, out)`, and `PAIRS`, the inputs of each Hessian entry."""
+def source(function: Canonical) -> tuple[dict[int, str], list[tuple[int, int]]]:
+    """For each mode, statements that read `x` and write `out`; and the two inputs of each entry of the Hessian."""
     calculus = Calculus(dict(function.definitions))
     x = [Symbol(f"x{i}") for i in range(len(function.inputs))]
     position = {symbol: i for i, symbol in enumerate(x)}
@@ -128,13 +126,8 @@ def source(function: Canonical) -> str:
         BY_DATA: gradient[k:],
         HESSIAN: hessian,
     }
-    lines = ["import numba", "", "from symbolic.instructions import by_mode", "", f"PAIRS = {list(second)}", ""]
-    lines += ["run = by_mode({"]
-    for mode, outputs in modes.items():
-        lines += [f'{mode}: """', *_statements(f"m{mode}", outputs, calculus, position), '""",']
-    lines += ["})", "", ""]
-    lines += ['@numba.cfunc("void(int64, CPointer(float64), CPointer(float64))", cache=True, error_model="numpy")']
-    return "\n".join([*lines, "def jet(mode, x, out):", "    run(mode, x, out)", ""])
+    statements = {mode: _statements(f"m{mode}", outputs, calculus, position) for mode, outputs in modes.items()}
+    return {mode: "\n".join(lines) for mode, lines in statements.items()}, list(second)
 
 
 def _statements(

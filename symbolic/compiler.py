@@ -9,9 +9,12 @@ from sympy import Expr, Symbol
 from .columns import Columns
 from .derivation import Derivation
 from .interval import Interval
+from .jet import Jet
+from .kernel_calls import KERNEL, Kernel
+from .kernel_records import LAW, TERM
 from .model import Model
 from .parts import final, initial
-from .term import Array, Jet, Term, kernel_in_background, load_kernel
+from .term import Array, Term
 
 
 class Compiler:
@@ -30,12 +33,12 @@ class Compiler:
         self._jets: dict[Expr, Jet] = model.derived.setdefault("jets", {})
 
         # The kernel takes longest, so another process compiles it while this one compiles what every solve needs.
-        with kernel_in_background():
+        with KERNEL.in_background():
             self.hamiltonian_jets = [self._jet(own.hamiltonian, "the Hamiltonian") for own in self.derivations]
             self.constraint_jets = [self._jet(c.form, c.name.partition("[")[0], c.sums) for c in model.constraints]
             self.jump_jets = [self._jet(own.jump_lagrangian, "an event") for own in self.derivations[:-1]]
             self.end_jet = self._end_jet()
-            self.kernel = load_kernel(partial(announce, "the control law"))
+            self.kernel = Kernel(partial(announce, "the control law"))
 
     def term(self, expression: Expr, what: str) -> Term:
         return Term(self.kernel, self._jet(expression, what), self.index, self.model)
@@ -46,14 +49,15 @@ class Compiler:
             variables = [*sums, *model.states, *model.adjoints]
             if model.free_edges:  # they stretch the direct method's mesh, which needs second derivatives by time
                 variables += [model.time, *model.tables]
-            self._jets[expression] = Jet(expression, model.controls, variables, model, partial(self._announce, what))
+            announce = partial(self._announce, what)
+            self._jets[expression] = Jet(expression, model.controls, variables, model.calculus, announce)
         return self._jets[expression]
 
     def _end_jet(self) -> Jet:
         lagrangian = self.derivations[0].endpoint_lagrangian
         if lagrangian not in self._jets:
             announce = partial(self._announce, "the end conditions")
-            self._jets[lagrangian] = Jet(lagrangian, (), self.end_symbols, self.model, announce)
+            self._jets[lagrangian] = Jet(lagrangian, (), self.end_symbols, self.model.calculus, announce)
         return self._jets[lagrangian]
 
 
@@ -67,9 +71,9 @@ class TermList:
     def __init__(
         self, compiler: Compiler, terms: Sequence[Term], active: int = 0, guess: Sequence[Array] | None = None
     ) -> None:
-        kernel, interval = compiler.kernel, compiler.interval
+        interval = compiler.interval
         scale, times, controls = (np.array(array, float, order="C") for array in guess or np.zeros((3, 1)))
-        self.records = np.frombuffer(bytearray().join(term.record.tobytes() for term in terms), kernel.TERM)
+        self.records = np.frombuffer(bytearray().join(term.record.tobytes() for term in terms), TERM)
         arrays = {
             "breaks": interval.breaks,
             "origins": interval.origins,
@@ -92,6 +96,6 @@ class TermList:
             "width": max(term.jet.width for term in terms),
             "entries": sum(term.entries for term in terms) if guess else 0,
         }
-        self._header = np.array([tuple(fields[name] for name in kernel.LAW.names)], kernel.LAW)
+        self._header = np.array([tuple(fields[name] for name in LAW.names)], LAW)
         self._kept_alive = terms, arrays
         self.address = self._header.ctypes.data

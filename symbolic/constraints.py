@@ -97,9 +97,9 @@ class Constraints:
         compiler, margins = self._compiler, np.full((len(v), len(self)), np.inf)
         for indices, terms in self._in_phases:
             if not compiler.model.events:
-                margins = compiler.kernel.values(terms.address, np.ascontiguousarray(v))
+                margins = compiler.kernel.values(terms.address, len(indices), v)
             elif len(rows := np.flatnonzero(v[:, compiler.columns.phase] == self.phase[indices[0]])):
-                margins[np.ix_(rows, indices)] = compiler.kernel.values(terms.address, np.ascontiguousarray(v[rows]))
+                margins[np.ix_(rows, indices)] = compiler.kernel.values(terms.address, len(indices), v[rows])
         for index in self.kinks:
             margins[:, index] = np.abs(margins[:, index])
         equations = margins[:, self.is_equation]

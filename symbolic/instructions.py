@@ -1,4 +1,4 @@
-"""Straight-line arithmetic, handed to numba as LLVM instructions.
+"""Straight-line arithmetic in Python, as LLVM instructions.
 
 Every value in it is a float, so there are no types to infer. Inferring them would be nine tenths of the compile time.
 """
@@ -10,8 +10,6 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
 _OPERATORS = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
@@ -21,21 +19,16 @@ _BUILT_IN = {name: name for name in ("sqrt", "sin", "cos", "exp", "log", "pow", 
 _BUILT_IN |= {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 
 
-def by_mode(statements: Mapping[int, str]) -> Any:
-    """A function (mode, x, out) for compiled code to call. It runs that mode's statements, which are in Python."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        mode, x, out = arguments
-        for number, text in statements.items():
-            with builder.if_then(builder.icmp_signed("==", mode, INDEX(number))):
-                _Writer(builder, {"x": x, "out": out}).run(text)
-        return context.get_dummy_value()
-
-    @intrinsic
-    def function(_: Any, mode: Any, x: Any, out: Any) -> Any:
-        return types.void(mode, x, out), generate
-
-    return function
+def by_mode(name: str, statements: Mapping[int, str]) -> str:
+    """A module with the C function `name(mode, x, out)`, which runs that mode's statements."""
+    kind = ir.FunctionType(ir.VoidType(), [INDEX, DOUBLE.as_pointer(), DOUBLE.as_pointer()])
+    function = ir.Function(ir.Module(), kind, name)
+    builder, (mode, x, out) = ir.IRBuilder(function.append_basic_block()), function.args
+    for number, text in statements.items():
+        with builder.if_then(builder.icmp_signed("==", mode, INDEX(number))):
+            _Writer(builder, {"x": x, "out": out}).run(text)
+    builder.ret_void()
+    return str(function.module)
 
 
 class _Writer:

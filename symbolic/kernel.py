@@ -1,7 +1,7 @@
 """The numerical control law of an arc, and the canonical equations with their sensitivities.
 
-This module is not imported: `cache` compiles a copy of it, so it stands alone. It serves every problem, as it reaches
-the generated functions, the jets, through their addresses.
+This module is imported only to be compiled, and `kernel_calls.py` calls its machine code. It serves every problem, as
+it reaches the generated functions, the jets, through their addresses. Arrays are passed by their addresses too.
 
 A point is the vector v = (y, λ, u, t, table values, table slopes). A term is a jet whose inputs are linear in v. A law
 is a list of terms: the Hamiltonian, the active constraints, and an equation for each singular control.
@@ -15,23 +15,7 @@ from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
 
-VALUE, BY_CONTROLS, BY_VARIABLES, BY_DATA, HESSIAN = range(5)
-
-
-def _record(integers: str, *reals: str) -> Any:
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals])
-
-
-# `offset` to `weight` are the addresses of the map from v to the inputs, in compressed rows. `replaces` is the control
-# whose stationarity an equation stands in for, and `slack` the violation of a constraint that counts as none.
-# A constraint that is `two_sided` must be zero.
-TERM = _record(
-    "jet inputs symbols variables width offset start column weight pair_count pairs replaces two_sided", "slack"
-)
-LAW = _record(
-    "states controls tables break_count breaks origins levels slopes control_scale "
-    "terms term_count active guess_count guess_times guess_controls width entries interrupted"
-)
+from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LAW, TERM, VALUE
 
 MAX_ITERATIONS = 80
 # Newton's method converges quadratically, so the error left after a step this small is below rounding.
@@ -42,10 +26,8 @@ LONGEST_STEP, SMALLEST_SIZE = 0.5, 0.2
 # These options save a quarter of the compiling. They are not public, so are given only while numba has them.
 _KNOWN = dir(getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None))
 _inner = numba.njit(error_model="numpy", **{o: True for o in ("no_cpython_wrapper", "no_cfunc_wrapper") if o in _KNOWN})
-
-
-def _entry(signature: str) -> Any:
-    return numba.njit(signature, cache=True, error_model="numpy", nogil=True)
+_malloc = types.ExternalFunction("malloc", types.int64(types.int64))
+_free = types.ExternalFunction("free", types.void(types.int64))
 
 
 def _cast_to(kind: Any) -> Any:
@@ -73,6 +55,16 @@ def _call(_typing: Any, jet: Any, mode: Any, x: Any, out: Any) -> Any:
 
 
 @_inner
+def _vector(address: int, size: int) -> Any:
+    return carray(_reals(address), size)
+
+
+@_inner
+def _matrix(address: int, rows: int, columns: int) -> Any:
+    return carray(_reals(address), (rows, columns))
+
+
+@_inner
 def _law_at(address: int) -> Any:
     return carray(_memory(address), 1, LAW)[0]
 
@@ -80,6 +72,11 @@ def _law_at(address: int) -> Any:
 @_inner
 def _terms_of(law: Any) -> Any:
     return carray(_memory(law.terms), law.term_count, TERM)
+
+
+@_inner
+def _controls(law: Any, v: Any) -> Any:
+    return _vector(v.ctypes.data + 16 * law.states, law.controls)
 
 
 @_inner
@@ -189,7 +186,7 @@ def _linearise_law(law: Any, terms: Any, u: Any, mu: Any, x: Any, out: Any, matr
 def _solve_law(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, matrix: Any, right: Any) -> bool:
     """Newton's method from the controls in v. It leaves each term's inputs in its row of x."""
     m, scale = law.controls, _reals(law.control_scale)
-    u = v[2 * law.states : 2 * law.states + m]
+    u = _controls(law, v)
     for k in range(law.term_count):
         _gather(terms[k], v, x[k])
     mu.fill(0.0)
@@ -222,7 +219,7 @@ def _solve_law(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, matrix: 
 @_inner
 def _gradient(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, gradient: Any) -> float:
     """The gradient of H by v, and the value of H without the constraints."""
-    u, value = v[2 * law.states : 2 * law.states + law.controls], 0.0
+    u, value = _controls(law, v), 0.0
     gradient.fill(0.0)
     for k in range(law.active, -1, -1):
         value = _at_controls(terms[k], BY_VARIABLES, u, x[k], out)
@@ -276,9 +273,12 @@ def _add_multiple(target: Any, factor: float, source: Any, columns: int) -> None
 def _propagate(law: Any, terms: Any, u: Any, mu: Any, x: Any, out: Any, matrix: Any, s: Any, ds: Any) -> None:
     """Sensitivities' rates. The controls and multipliers follow (y, λ) by the implicit function theorem."""
     n, columns = law.states, s.shape[1]
-    at, values = np.empty((law.entries + 1, 2), np.int64), np.empty(law.entries + 1)
+    room = law.entries + 1
+    memory = _malloc(8 * (3 * room + len(matrix) * columns))
+    at, values = carray(_integers(memory), (room, 2)), _vector(memory + 16 * room, room)
+    follow = _matrix(memory + 24 * room, len(matrix), columns)
     count = _second_derivatives(law, terms, u, mu, x, out, at, values)
-    follow = np.zeros((len(matrix), columns))
+    follow.fill(0.0)
     matrix.fill(0.0)
     for entry in range(count):
         row, column = at[entry, 0] - 2 * n, at[entry, 1]
@@ -293,93 +293,105 @@ def _propagate(law: Any, terms: Any, u: Any, mu: Any, x: Any, out: Any, matrix: 
         if row < 2 * n:
             target, factor = (row + n, -values[entry]) if row < n else (row - n, values[entry])
             _add_multiple(ds[target], factor, s[column] if column < 2 * n else follow[column - 2 * n], columns)
+    _free(memory)
 
 
 @_inner
-def _workspace(law: Any) -> Any:
-    size, unknowns = 2 * law.states + law.controls + 1 + 2 * law.tables, law.controls + law.active
-    x, out = np.empty((law.term_count, law.width)), np.empty(law.width)
-    return np.empty(size), x, out, np.empty((unknowns, unknowns)), np.empty((unknowns, 1))
+def _point_size(law: Any) -> int:
+    return 2 * law.states + law.controls + 2 + 2 * law.tables
 
 
-_REALS = types.CPointer(types.float64)
+@_inner
+def _workspace(law: Any, further: int) -> Any:
+    """Memory for the caller to free, with room for `further` numbers first; and x, out, matrix and right in it."""
+    unknowns, inputs = law.controls + law.active, law.term_count * law.width
+    memory = _malloc(8 * (further + inputs + law.width + unknowns * (unknowns + 1)))
+    x = memory + 8 * further
+    out = x + 8 * inputs
+    matrix = out + 8 * law.width
+    right = matrix + 8 * unknowns * unknowns
+    return (
+        memory,
+        _matrix(x, law.term_count, law.width),
+        _vector(out, law.width),
+        _matrix(matrix, unknowns, unknowns),
+        _matrix(right, unknowns, 1),
+    )
 
 
-@numba.cfunc(
-    types.void(types.int64, types.float64, *[_REALS] * 3, types.int64, _REALS, _REALS), cache=True, error_model="numpy"
-)
-def field(address: int, t: float, z: Any, _parameters: Any, s: Any, columns: int, dz: Any, ds: Any) -> None:
+def field(address: int, t: float, z: int, _parameters: int, s: int, columns: int, dz: int, ds: int) -> None:
     """The canonical equations on an arc, z = (y, λ), for an integrator to call. NaN once they are interrupted."""
     law = _law_at(address)
-    terms = _terms_of(law)
-    gradient, x, out, matrix, right = _workspace(law)
-    n, v, mu = law.states, np.empty(len(gradient)), np.empty(law.active)
-    u = v[2 * n : 2 * n + law.controls]
+    terms, n, size = _terms_of(law), law.states, _point_size(law)
+    memory, x, out, matrix, right = _workspace(law, 2 * size + law.active)
+    v, gradient, mu = _vector(memory, size), _vector(memory + 8 * size, size), _vector(memory + 16 * size, law.active)
+    u, rates = _controls(law, v), _reals(dz)
     for i in range(2 * n):
-        v[i], dz[i] = z[i], np.nan
+        v[i], rates[i] = _reals(z)[i], np.nan
     _set_time(law, t, v)
     _guess_controls(law, t, u)
     if not _integers(law.interrupted)[0] and _solve_law(law, terms, v, mu, x, out, matrix, right):
         _gradient(law, terms, v, mu, x, out, gradient)
         for i in range(n):
-            dz[i], dz[n + i] = gradient[n + i], -gradient[i]
+            rates[i], rates[n + i] = gradient[n + i], -gradient[i]
         if columns:
-            _propagate(law, terms, u, mu, x, out, matrix, carray(s, (2 * n, columns)), carray(ds, (2 * n, columns)))
+            _propagate(law, terms, u, mu, x, out, matrix, _matrix(s, 2 * n, columns), _matrix(ds, 2 * n, columns))
+    _free(memory)
 
 
-@_entry("(i8, f8[:, ::1], b1)")
-def evaluate(address: int, points: Any, marching: bool) -> Any:
+def evaluate(
+    address: int, count: int, points: int, marching: int, mu: int, values: int, by_v: int, newton: int
+) -> None:
     """Complete points that have y, λ and t. Where the law has no solution, the results are NaN.
 
     The controls start from the law's guess or, when `marching`, from those of the point before.
-    Returns the multipliers, H, its gradient by v, and the matrix of the law's Newton iteration.
+    It writes the multipliers, H, its gradient by v, and the matrix of the law's Newton iteration.
     """
     law = _law_at(address)
-    terms = _terms_of(law)
-    _, x, out, matrix, right = _workspace(law)
-    first, m, count = 2 * law.states, law.controls, len(points)
-    mu, values, gradients = np.empty((count, law.active)), np.empty(count), np.empty(points.shape)
-    matrices = np.empty((count, len(matrix), len(matrix)))
+    terms, m, size, hamiltonian = _terms_of(law), law.controls, _point_size(law), _reals(values)
+    memory, x, out, matrix, right = _workspace(law, 0)
+    first, unknowns = 2 * law.states, len(matrix)
     for k in range(count):
-        v, u = points[k], points[k, first : first + m]
+        v, own = _vector(points + 8 * k * size, size), _vector(mu + 8 * k * law.active, law.active)
+        u = _controls(law, v)
         _set_time(law, v[first + m], v)
         _guess_controls(law, v[first + m], u)
-        for i in range(m if marching and k and np.isfinite(values[k - 1]) else 0):
-            u[i] = points[k - 1, first + i]
-        if not _solve_law(law, terms, v, mu[k], x, out, matrix, right):
+        for i in range(m if marching and k and np.isfinite(hamiltonian[k - 1]) else 0):
+            u[i] = _reals(points)[(k - 1) * size + first + i]
+        if not _solve_law(law, terms, v, own, x, out, matrix, right):
             u.fill(np.nan)
-            mu[k].fill(np.nan)
-        values[k] = _gradient(law, terms, v, mu[k], x, out, gradients[k]) + 0 * u[0]
-        _linearise_law(law, terms, u, mu[k], x, out, matrices[k], right)
-    return mu, values, gradients, matrices
+            own.fill(np.nan)
+        hamiltonian[k] = _gradient(law, terms, v, own, x, out, _vector(by_v + 8 * k * size, size)) + 0 * u[0]
+        _linearise_law(law, terms, u, own, x, out, _matrix(newton + 8 * k * unknowns**2, unknowns, unknowns), right)
+    _free(memory)
 
 
-@_entry("(i8, f8[:, ::1])")
-def values(address: int, points: Any) -> Any:
+def values(address: int, count: int, points: int, table: int) -> None:
     """Every term of a list at every point."""
     law = _law_at(address)
-    terms = _terms_of(law)
-    x, out, table = np.empty(law.width), np.empty(law.width), np.empty((len(points), law.term_count))
-    for k in range(len(points)):
+    terms, size, memory = _terms_of(law), _point_size(law), _malloc(16 * law.width)
+    x, out = _vector(memory, law.width), memory + 8 * law.width
+    for k in range(count):
         for i in range(law.term_count):
-            _gather(terms[i], points[k], x)
-            _call(terms[i].jet, VALUE, x.ctypes.data, out.ctypes.data)
-            table[k, i] = out[0]
-    return table
+            _gather(terms[i], _vector(points + 8 * k * size, size), x)
+            _call(terms[i].jet, VALUE, memory, out)
+            _reals(table)[k * law.term_count + i] = _reals(out)[0]
+    _free(memory)
 
 
-@_entry("(i8, f8[:, ::1], i8)")
-def run(address: int, points: Any, modes: int) -> Any:
-    """One term at every point, in each mode whose bit is set: the jet's outputs, and the gradient by v."""
+def run(address: int, count: int, size: int, points: int, modes: int, outputs: int, gradients: int) -> None:
+    """One term at every point, in each mode whose bit is set: the jet's outputs and, if wanted, the gradient by v."""
     term = carray(_memory(address), 1, TERM)[0]
-    x, outputs, gradients = np.empty(term.width), np.zeros((len(points), term.width)), np.zeros(points.shape)
-    for k in range(len(points)):
-        _gather(term, points[k], x)
+    x = _malloc(8 * term.width)
+    for k in range(count):
+        out = outputs + 8 * k * term.width
+        _gather(term, _vector(points + 8 * k * size, size), _vector(x, term.width))
         for mode in range(HESSIAN + 1):
             if modes >> mode & 1:
-                _call(term.jet, mode, x.ctypes.data, outputs[k].ctypes.data)
-        _scatter(term, term.symbols, 1.0, outputs[k], gradients[k])
-    return outputs, gradients
+                _call(term.jet, mode, x, out)
+        if gradients:
+            _scatter(term, term.symbols, 1.0, _vector(out, term.width), _vector(gradients + 8 * k * size, size))
+    _free(x)
 
 
 @_inner
@@ -396,26 +408,25 @@ def _first_violated(law: Any, terms: Any, suspect: int, u: Any, v: Any, x: Any, 
     return 0
 
 
-@_entry("(i8, f8[:, ::1], f8[:, ::1], f8[::1])")
-def lowest(address: int, points: Any, candidates: Any, least: Any) -> Any:
-    """Lower `least` to the least H over admissible candidate controls at each point; return the control that does.
+def lowest(address: int, count: int, v: int, choices: int, candidates: int, ceiling: int, controls: int) -> None:
+    """Lower the `ceiling` to the least H over admissible candidates at each point, and write the control that does.
 
     The terms are H and all mixed constraints. A candidate that breaks one is slid onto it along each axis in turn, so
     the boundary of the admissible set and its vertices are searched too.
     """
     law = _law_at(address)
-    terms = _terms_of(law)
-    m = law.controls
-    x, out, u = np.empty((law.term_count, law.width)), np.empty(law.width), np.empty(m)
-    best, gathered, suspect = np.zeros((len(points), m)), np.empty(law.term_count), 0
-    for k in range(len(points)):
+    terms, m, suspect = _terms_of(law), law.controls, 0
+    points, least, best = _matrix(v, count, _point_size(law)), _reals(ceiling), _matrix(controls, count, m)
+    memory, x, out, _, _ = _workspace(law, m + law.term_count)
+    u, gathered = _vector(memory, m), _vector(memory + 8 * m, law.term_count)
+    for k in range(count):
         gathered.fill(0.0)
         _gather(terms[0], points[k], x[0])
-        for candidate in candidates:
+        for choice in range(choices):
             broken = 0
             for axis in range(-1, m):
                 for i in range(m):
-                    u[i] = candidate[i]
+                    u[i] = _reals(candidates)[choice * m + i]
                 for _ in range(12 if axis >= 0 else 0):
                     excess = _at_controls(terms[broken], BY_CONTROLS, u, x[broken], out)
                     if not abs(excess) > terms[broken].slack:
@@ -435,4 +446,13 @@ def lowest(address: int, points: Any, candidates: Any, least: Any) -> Any:
                         break
                 elif axis < 0:
                     broken = suspect = violated
-    return best
+    _free(memory)
+
+
+EXPORTED = {
+    field: "void(i8, f8, i8, i8, i8, i8, i8, i8)",
+    evaluate: "void(i8, i8, i8, i8, i8, i8, i8, i8)",
+    values: "void(i8, i8, i8, i8)",
+    run: "void(i8, i8, i8, i8, i8, i8, i8)",
+    lowest: "void(i8, i8, i8, i8, i8, i8, i8)",
+}

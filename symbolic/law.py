@@ -1,6 +1,5 @@
 """The control that minimises H, as numbers: equations (2) and (3) of docs/method.md."""
 
-import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,8 +13,6 @@ from .term import Array, Term
 
 # Newton steps that slide a control onto a constraint, as in the kernel's search.
 SLIDES = 12
-
-_FIELD = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 6)
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,7 @@ class Law:
         self._terms = TermList(system.compiler, terms, len(self.constraints), self._guess)
         self._terms.records["replaces"][1 + len(self.constraints) :] = active.singular
         self._kernel = system.compiler.kernel
-        self.field_address, self.context = self._kernel.field.address, self._terms.address
+        self.field_address, self.context = self._kernel.field_address, self._terms.address
 
     def with_active(self, active: ActiveSet) -> "Law":
         return Law(self.system, active, *self._guess)
@@ -64,13 +61,14 @@ class Law:
         columns = self.system.columns
         v = np.empty((len(z), columns.size))
         v[:, columns.z], v[:, columns.t], v[:, columns.phase] = z, t, self.active.phase
-        multipliers, hamiltonian, gradient, matrix = self._kernel.evaluate(self.context, v, marching)
+        sizes = columns.m, len(self.constraints)
+        multipliers, hamiltonian, gradient, matrix = self._kernel.evaluate(self.context, *sizes, v, marching)
         return Points(v, multipliers, hamiltonian, gradient, matrix, gradient[:, columns.adjoint])
 
     def rate(self) -> Callable[[float, Array], Array]:
         """z' as a function of one point, with as little overhead as Python allows. It reuses its result."""
         point, rate = np.empty((2, 2 * self.system.columns.n))
-        field, source, target = _FIELD(self.field_address), point.ctypes.data, rate.ctypes.data
+        field, source, target = self._kernel.field, point.ctypes.data, rate.ctypes.data
 
         def evaluate(t: float, z: Array) -> Array:
             point[:] = z
@@ -111,9 +109,7 @@ class ControlSearch:
 
     def __call__(self, v: Array, candidates: Array, ceiling: Array) -> tuple[Array, Array]:
         """The least H at each point, or `ceiling` if none is below that, shape (k,); and its control, (k, m)."""
-        least = np.array(ceiling, float)
-        arrays = np.ascontiguousarray(v), np.ascontiguousarray(candidates)
-        return least, self._kernel.lowest(self._terms.address, *arrays, least)
+        return self._kernel.lowest(self._terms.address, v, candidates, ceiling)
 
 
 def _on_equation(term: Term, columns: Columns, slack: float, candidates: Array) -> Array:

@@ -1,66 +1,21 @@
 """A compiled scalar function of a point, with its exact derivatives."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from functools import cache, cached_property
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 from scipy import sparse
 from sympy import Expr, Symbol
 
-from . import cache as disk
-from . import codegen
-from .codegen import BY_DATA, BY_VARIABLES, HESSIAN, VALUE
+from .jet import Jet
+from .kernel_calls import Kernel
+from .kernel_records import BY_DATA, BY_VARIABLES, HESSIAN, TERM, VALUE
 from .model import Model
 
 Array = NDArray[np.float64]
-
-
-@cache
-def _text(module: str) -> str:
-    return Path(__file__).with_name(module).read_text(encoding="utf-8")
-
-
-def kernel_in_background() -> AbstractContextManager[None]:
-    return disk.building(_text("kernel.py"))
-
-
-def load_kernel(announce: Callable[[], object]) -> Any:
-    def source() -> str:
-        announce()
-        return _text("kernel.py")
-
-    return disk.load(_text("kernel.py"), source)
-
-
-class Jet:
-    """A function of its own inputs, compiled or fetched from the cache. `announce` is called before compiling."""
-
-    def __init__(
-        self,
-        expression: Expr,
-        controls: Sequence[Symbol],
-        variables: Sequence[Symbol],
-        model: Model,
-        announce: Callable[[], object],
-    ) -> None:
-        function = codegen.canonical(expression, controls, variables, model.calculus)
-
-        def source() -> str:
-            announce()
-            return codegen.source(function)
-
-        generator = sympy.__version__ + _text("codegen.py") + _text("calculus.py") + _text("instructions.py")
-        module = disk.load(generator + function.content, source)
-        self.expression, self.address, self.controls = expression, module.jet.address, len(controls)
-        self.symbols, self.variables, self.literals = function.inputs, function.variables, function.literals
-        self.pairs = np.array(module.PAIRS, np.int64).reshape(-1, 2)
-        self.width = 1 + len(self.symbols) + len(self.pairs) + len(self.literals)
 
 
 class Term:
@@ -71,7 +26,7 @@ class Term:
 
     def __init__(
         self,
-        kernel: Any,
+        kernel: Kernel,
         jet: Jet,
         index: Mapping[Symbol, int],
         model: Model,
@@ -94,9 +49,8 @@ class Term:
         arrays = (self._offset, self._start, self._column, self._weight)
         sizes = (len(self._offset), len(jet.symbols), jet.variables, jet.width)
         places = (array.ctypes.data for array in arrays)
-        self.record = np.array(
-            [(jet.address, *sizes, *places, len(jet.pairs), jet.pairs.ctypes.data, -1, 0, 0)], kernel.TERM
-        )
+        self.record = np.array([(jet.address, *sizes, *places, len(jet.pairs), jet.pairs.ctypes.data, -1, 0, 0)], TERM)
+        self._address = self.record.ctypes.data
 
     @cached_property
     def identity(self) -> object:
@@ -130,15 +84,17 @@ class Term:
         return bool(((entries.start <= self._column) & (self._column < entries.stop)).all())
 
     def value(self, points: Array) -> Array:
-        return self._run(points, VALUE)[0][:, 0]
+        return self._outputs(points, 1 << VALUE)[:, 0]
 
     def gradient(self, points: Array) -> Array:
         """By every entry of the point."""
-        return self._run(points, BY_VARIABLES, BY_DATA)[1]
+        gradient = np.zeros(points.shape)
+        self._outputs(points, 1 << BY_VARIABLES | 1 << BY_DATA, gradient)
+        return gradient
 
     def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
         """The value, the gradient by `variables`, and the Hessian's entries at `jet.pairs`."""
-        outputs, jet = self._run(points, BY_VARIABLES, HESSIAN)[0], self.jet
+        outputs, jet = self._outputs(points, 1 << BY_VARIABLES | 1 << HESSIAN), self.jet
         first_pair = 1 + len(jet.symbols)
         return outputs[:, 0], outputs[:, 1 : 1 + jet.variables], outputs[:, first_pair : first_pair + len(jet.pairs)]
 
@@ -172,7 +128,7 @@ class Term:
 
     def by_numbers(self, points: Array) -> list[tuple[Expr, Array]]:
         """The derivative by each constant and each weight, at every point."""
-        outputs, found = self._run(points, BY_VARIABLES, BY_DATA)[0], []
+        outputs, found = self._outputs(points, 1 << BY_VARIABLES | 1 << BY_DATA), []
         for i, symbol in enumerate(self.jet.symbols):
             for state, weight in self._sums.get(symbol, {}).items():
                 found.append((weight, outputs[:, 1 + i] * points[:, self._index[state]]))
@@ -180,5 +136,5 @@ class Term:
                 found.append((symbol, outputs[:, 1 + i]))
         return found
 
-    def _run(self, points: Array, *modes: int) -> tuple[Array, Array]:
-        return self._kernel.run(self.record.ctypes.data, np.ascontiguousarray(points), sum(1 << mode for mode in modes))
+    def _outputs(self, points: Array, modes: int, gradient: Array | None = None) -> Array:
+        return self._kernel.outputs(self._address, self.jet.width, points, modes, gradient)

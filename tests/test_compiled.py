@@ -1,5 +1,6 @@
 """The generated code against SymPy's own evaluation, and the cache that holds it."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from textbook import control
 
 import pmp
 from symbolic.checks import SMOOTH_FUNCTIONS
+from symbolic.precompiled import Precompiled
 from symbolic.system import System
 
 CASE = {
@@ -21,18 +23,17 @@ CASE = {
     "boundary": "x(t0)=1",
     "integral": "u^2/x^(3/2) + atan2(v, x) + x^0.3",
 }
-MODULE = """
-import numba
-@numba.njit("f8(f8)", cache=True)
-def twice(x):
-    return 2 * x
-"""
-LOAD = f"""
-from symbolic import cache
-def source():
+LOAD = """
+import ctypes
+from symbolic import instructions, machine_code
+def build():
     print("built")
-    return {MODULE!r}
-print(cache.load("content", source).twice(21))
+    module = machine_code.linked([instructions.by_mode("twice", {0: "out[0] = 2 * x[0]"})])
+    return {machine_code.CODE: machine_code.assembled(module), "notes": b"anything else"}
+address = machine_code.load(machine_code.key_of("content"), build).address("twice")
+x = ctypes.c_double(21)
+ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)(address)(0, ctypes.byref(x), ctypes.byref(x))
+print(x.value)
 """
 
 
@@ -80,7 +81,7 @@ def test_two_processes_fill_the_cache_at_once_and_a_third_reads_it(tmp_path):
     assert len(list(tmp_path.iterdir())) == 1
 
 
-@pytest.mark.parametrize("pattern", ["*.nbc", "generated.py"])
+@pytest.mark.parametrize("pattern", ["code.o", "notes", "checksum"])
 def test_a_damaged_entry_is_rebuilt(tmp_path, pattern):
     output(start(tmp_path))
     (victim,) = tmp_path.rglob(pattern)
@@ -94,14 +95,18 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     assert output(start(tmp_path / "file" / "cache")) == ["built", "42.0"]
 
 
-def test_numbas_own_cache_folder_is_used_and_not_changed(tmp_path):
-    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
-    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs))) == ["built", "42.0"]
-    (code,) = theirs.rglob("*.nbc")
-    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs))) == ["42.0"]
-    assert list(tmp_path.rglob("*.nbc")) == [code]
-    code.write_bytes(b"damaged")
-    assert output(start(ours, NUMBA_CACHE_DIR=str(theirs)))[-1] == "42.0"
+def test_a_cached_solve_does_not_import_numba():
+    pmp.solve("bryson-denham")
+    code = "import pmp, sys; pmp.solve('bryson-denham'); sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_functions_that_need_numbas_runtime_still_run(tmp_path, monkeypatch):
+    source = tmp_path / "makes_an_array.py"
+    source.write_text("import numpy\ndef total(n):\n    return numpy.arange(n).sum()\nEXPORTED = {total: 'i8(i8)'}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    address = Precompiled(source.stem, source).addresses()["total"]
+    assert ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(address)(5) == 10
 
 
 def test_processors_of_one_name_with_other_features_keep_their_own_entries(tmp_path):

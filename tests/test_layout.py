@@ -127,9 +127,9 @@ def test_ipopt_is_behind_one_module():
 
 
 def test_no_module_is_imported_by_a_computed_name():
-    """Apart from the public names, which the next test ties to imports that can be read."""
+    """Apart from the public names, which the next test ties to imports that can be read, and what is compiled."""
     computing = [module for module, tree in TREES.items() if [] in map(by_import_module, ast.walk(tree))]
-    assert computing == ["symbolic.lazy"]
+    assert computing == ["symbolic.lazy", "symbolic.precompiled"]
 
 
 @pytest.mark.parametrize("name", ["pmp", "symbolic"])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from symbolic.system import System
 
 from ..indirect import reporting
+from ..indirect.compiling import compiled
 from ..indirect.start.guesses import first_paths
 from ..indirect.start.method import DirectMethod
 from ..indirect.start.outcomes import Infeasible
@@ -126,7 +127,7 @@ class _Rounds:
         for is_first in (True, False):
             largest = replace(self._design, enlarged=MOST_ENLARGED)
             stated = self._stated if is_first else self._case._with_modes(self._modes or {}, largest)
-            system = System(stated.problem._model, self._watch.compiling)
+            system = compiled(stated.problem._model, self._watch.compiling)
             try:
                 direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
             except Infeasible as verdict:

@@ -11,6 +11,7 @@ from symbolic.system import System
 from ..indirect import reporting
 from ..indirect import solve as indirect
 from ..indirect.candidate import Candidate, Effort
+from ..indirect.compiling import compiled
 from ..indirect.continuation.carry import guess_from, resume
 from ..indirect.saddles import Saddle
 from ..indirect.sensitivities import sensitivities
@@ -36,7 +37,7 @@ def solve(subject: Problem | Case, options: Options, watch: Watch, direct: Direc
         check_structure(statement._model, structure)
         if options.starts > 1:
             raise ProblemError("starts: an imposed structure has only one start; leave out one of the two")
-    system, effort = System(statement._model, watch.compiling), effort_of(options, watch)
+    system, effort = compiled(statement._model, watch.compiling), effort_of(options, watch)
     try:
         first = partial(_candidate, system, structure, options.start, effort, direct)
         found = minima(system, first, options.starts, effort)

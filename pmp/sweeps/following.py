@@ -15,6 +15,7 @@ from ..cases import arches, pontryagin
 from ..cases.case import Case
 from ..cases.solving import with_case
 from ..indirect.candidate import Candidate, Effort
+from ..indirect.compiling import compiled
 from ..indirect.continuation.branch import Branch, BranchPoint
 from ..indirect.continuation.carry import can_carry
 from ..indirect.continuation.follow import Blocked, Continuation
@@ -206,7 +207,7 @@ class Walker:
     def _system_at(self, value: float) -> System:
         if (sign := np.sign(value)) not in self._by_sign:
             self._by_sign[sign] = pontryagin.statement_of(self._subject(value))[0]._model
-        return System(self._by_sign[sign].with_constants({self.number: value}), self.watch.compiling)
+        return compiled(self._by_sign[sign].with_constants({self.number: value}), self.watch.compiling)
 
     def _afresh(self, value: Any, start: Solution | None = None) -> Solution:
         return solved_afresh(self.line, value, self._progress, start)

@@ -2,10 +2,10 @@
 
 import sys
 from dataclasses import replace
-from importlib import import_module
 from threading import Thread
 
 import numpy as np
+import scipy
 
 from symbolic.system import System
 from symbolic.term import Array
@@ -125,9 +125,9 @@ class OneMesh:
 
     def _once(self, programme: Transcription, warm: bool) -> Direct:
         self.watch.step(f"direct solution on {programme.mesh_points.cells} cells")
-        # IPOPT works outside the interpreter's lock, which leaves time to load what the shooting will need.
-        if "bvp.shooting" not in sys.modules:
-            Thread(target=import_module, args=["bvp.shooting"]).start()
+        # IPOPT works outside the interpreter's lock, which leaves time to load what the certificate will need.
+        if "scipy.integrate" not in sys.modules:
+            Thread(target=getattr, args=[scipy, "integrate"]).start()
         outcome = ipopt.minimise(programme, programme.start(), warm, MAX_IPOPT_ITERATIONS, self.watch.step)
         direct = programme.result(outcome)
         if direct.status in ipopt.CONVERGED:

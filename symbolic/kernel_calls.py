@@ -1,0 +1,58 @@
+"""The functions of `kernel.py`, for Python to call. Points have the shape (k, size)."""
+
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, c_double, c_int64
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .precompiled import Precompiled
+
+Array = NDArray[np.float64]
+
+KERNEL = Precompiled(f"{__package__}.kernel", *map(Path(__file__).with_name, ("kernel.py", "kernel_records.py")))
+
+
+class Kernel:
+    """Each method takes the address of a record first. The compiled code runs outside the interpreter's lock."""
+
+    def __init__(self, announce: Callable[[], object]) -> None:
+        addresses = KERNEL.addresses(announce)
+        self._evaluate, self._values, self._run, self._lowest = (
+            CFUNCTYPE(None, *[c_int64] * arguments)(addresses[name])
+            for name, arguments in (("evaluate", 8), ("values", 4), ("run", 7), ("lowest", 7))
+        )
+        self.field_address = addresses["field"]
+        self.field = CFUNCTYPE(None, c_int64, c_double, *[c_int64] * 6)(self.field_address)
+
+    def evaluate(self, law: int, controls: int, active: int, v: Array, marching: bool) -> tuple[Array, ...]:
+        """It fills in the points' controls and data. Returns μ, H, its gradient, and the law's Newton matrix."""
+        k, unknowns = len(v), controls + active
+        mu, value, gradient = np.empty((k, active)), np.empty(k), np.empty(v.shape)
+        matrix = np.empty((k, unknowns, unknowns))
+        places = mu.ctypes.data, value.ctypes.data, gradient.ctypes.data, matrix.ctypes.data
+        self._evaluate(law, k, v.ctypes.data, marching, *places)
+        return mu, value, gradient, matrix
+
+    def values(self, terms: int, count: int, v: Array) -> Array:
+        """Of a list of `count` terms, shape (k, count)."""
+        v, table = np.ascontiguousarray(v, float), np.empty((len(v), count))
+        self._values(terms, len(v), v.ctypes.data, table.ctypes.data)
+        return table
+
+    def outputs(self, term: int, width: int, v: Array, modes: int, gradient: Array | None = None) -> Array:
+        """Of a jet, in each mode whose bit is set, shape (k, width). Its gradient by v is added to `gradient`."""
+        v, outputs = np.ascontiguousarray(v, float), np.zeros((len(v), width))
+        self._run(
+            term, *v.shape, v.ctypes.data, modes, outputs.ctypes.data, 0 if gradient is None else gradient.ctypes.data
+        )
+        return outputs
+
+    def lowest(self, terms: int, v: Array, candidates: Array, ceiling: Array) -> tuple[Array, Array]:
+        """The least H at each point, or `ceiling` if none is below that, shape (k,); and its control, (k, m)."""
+        v, candidates = np.ascontiguousarray(v, float), np.ascontiguousarray(candidates, float)
+        least, best = np.array(ceiling, float), np.zeros((len(v), candidates.shape[1]))
+        choices = len(candidates), candidates.ctypes.data
+        self._lowest(terms, len(v), v.ctypes.data, *choices, least.ctypes.data, best.ctypes.data)
+        return least, best
