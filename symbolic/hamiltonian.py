@@ -1,12 +1,14 @@
 """The compiled Hamiltonian, and the switching functions of its singular controls."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .active_set import ActiveSet
 from .compiler import Compiler
+from .subsystems import Subsystems, subsystems
 from .term import Array, Term
 
 
@@ -17,6 +19,11 @@ class Hamiltonian:
         self.terms = [Term(compiler.kernel, jet, compiler.index, compiler.model) for jet in compiler.hamiltonian_jets]
         self._compiler, self._columns = compiler, compiler.columns
         self._switching: dict[tuple[int, ActiveSet], list[Term]] = {}
+
+    @cached_property
+    def subsystems(self) -> list[Subsystems]:
+        """Of each phase."""
+        return [subsystems(term, self._columns) for term in self.terms]
 
     def by_phase(self, v: Array) -> Iterator[tuple[Term, NDArray[np.int_]]]:
         """The term of each phase that has some of the points, and their rows."""

@@ -21,8 +21,16 @@ from . import machine_code
 NAMES = "names.json"
 # How the names in numba's runtime begin, and those on the paths that free an array or pass an exception on.
 RUNTIME = ("NRT_", "numba_", "Py", "_Py")
-NEVER_CALLED = ("NRT_MemInfo_call_dtor", "NRT_Free", "numba_gil_", "numba_do_raise", "numba_unpickle", "numba_runtime")
-NEVER_CALLED += ("Py", "_Py")
+NEVER_CALLED = (
+    "NRT_MemInfo_call_dtor",
+    "NRT_Free",
+    "numba_gil_",
+    "numba_do_raise",
+    "numba_unpickle",
+    "numba_runtime",
+    "Py",
+    "_Py",
+)
 NO_COUNTING = "define void @NRT_incref(i8* %owner) { ret void }  define void @NRT_decref(i8* %owner) { ret void }"
 
 

@@ -100,15 +100,26 @@ class Term:
 
     def hessians(self, points: Array, rows: NDArray[np.int_], columns: NDArray[np.int_]) -> Array:
         """The second derivatives by these entries of a point, shape (k, len(rows), len(columns))."""
+        return self.hessian_blocks(points, rows[None], columns[None])[:, 0]
+
+    def hessian_blocks(self, points: Array, rows: NDArray[np.int_], columns: NDArray[np.int_]) -> Array:
+        """Likewise for several blocks that share no entry: from (blocks, r) and (blocks, c), to (k, blocks, r, c)."""
         entry, first, second, weight = self._second_derivatives
+        (blocks, height), width = rows.shape, columns.shape[1]
         places = np.full((2, len(self._index)), -1)
-        places[0, rows], places[1, columns] = np.arange(len(rows)), np.arange(len(columns))
-        first, second = places[0, first], places[1, second]
-        wanted = (first >= 0) & (second >= 0)
-        found = np.zeros((len(points), len(rows), len(columns)))
+        places[0, rows.ravel()], places[1, columns.ravel()] = np.arange(rows.size), np.arange(columns.size)
+        row, (block, column) = places[0, first], np.divmod(places[1, second], max(width, 1))
+        wanted = (row >= 0) & (row // max(height, 1) == block)
+        found = np.zeros((len(points), rows.size, width))
         parts = self.derivatives(points)[2][:, entry[wanted]] * weight[wanted]
-        np.add.at(found.transpose(1, 2, 0), (first[wanted], second[wanted]), parts.T)
-        return found
+        np.add.at(found.transpose(1, 2, 0), (row[wanted], column[wanted]), parts.T)
+        return found.reshape(len(points), blocks, height, width)
+
+    def hessian_pattern(self, rows: slice, columns: slice) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+        """The pairs of these entries of a point that have a second derivative, each counted from its slice's start."""
+        _, first, second, _ = self._second_derivatives
+        within = (rows.start <= first) & (first < rows.stop) & (columns.start <= second) & (second < columns.stop)
+        return first[within] - rows.start, second[within] - columns.start
 
     @cached_property
     def _second_derivatives(self) -> tuple[NDArray[np.int_], NDArray[np.int_], NDArray[np.int_], Array]:

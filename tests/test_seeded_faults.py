@@ -68,7 +68,7 @@ def test_a_second_derivative(case, monkeypatch):
 
 
 def test_a_function_that_is_printed_wrongly(case, monkeypatch):
-    spoil(monkeypatch, codegen, "source", lambda text, _: text.replace("math.sin(", "math.sinh("))
+    spoil(monkeypatch, codegen._Printer, "doprint", lambda text, *_: text.replace("math.sin(", "math.sinh("))
     assert "derivation" in failures(case)
 
 

@@ -2,49 +2,19 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import casadi
 import numpy as np
 
 from symbolic.term import Array
 
-CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+from .programme import TOLERANCE, Outcome, Programme, first_barrier, first_distance
+
 # After so many trial points that give NaN, IPOPT is only creeping up to the edge of the domain.
 MAX_UNDEFINED = 400
 # Neither casadi nor MUMPS is safe in threads, and a cluster's workers have several.
 _one_at_a_time = threading.Lock()
-
-
-class Programme(Protocol):
-    """Minimise f(x) for x within its bounds and `floor` <= c(x) <= 0.
-
-    The patterns are sparse matrices by columns, the Hessian's its upper triangle; entries are given in their order.
-    """
-
-    lower: Array
-    upper: Array
-    floor: Array
-    jacobian_pattern: Any
-    hessian_pattern: Any
-
-    def values(self, x: Array) -> tuple[float, Array, Array]:
-        """f, its gradient, and c."""
-
-    def jacobian(self, x: Array) -> Array: ...
-
-    def hessian(self, x: Array, cost_factor: float, multipliers: Array) -> Array: ...
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The multipliers are those of f + multipliers·c + bound_multipliers·x."""
-
-    status: str
-    x: Array
-    multipliers: Array
-    bound_multipliers: Array
 
 
 class _Function(casadi.Callback):
@@ -122,21 +92,19 @@ def _minimised(programme: Programme, x: Array, warm: bool, max_iterations: int, 
         "jac_g": function(lambda x: (programme.values(x)[2], programme.jacobian(x)), rows, jacobian),
         "hess_lag": _Function(second, (variables, none, one, rows), (hessian,), raised),
     }
-    # The programme comes scaled. A warm start keeps its barrier and its distance from the bounds small, so that it
-    # stays where it is.
     settings = {
         "option_file_name": "",  # an ipopt.opt in the working folder belongs to some other program
         "print_level": 0,
         "sb": "yes",
         "max_iter": max_iterations,
-        "tol": 1e-9,
+        "tol": TOLERANCE,
         "acceptable_tol": 1e-6,
         "nlp_scaling_method": "none",
         "bound_relax_factor": 0.0,
         "diverging_iterates_tol": 1e10,
-        "mu_init": 1e-5 if warm else 1e-2,
-        "bound_push": 1e-4 if warm else 1e-2,
-        "bound_frac": 1e-4 if warm else 1e-2,
+        "mu_init": first_barrier(warm),
+        "bound_push": first_distance(warm),
+        "bound_frac": first_distance(warm),
         "mumps_permuting_scaling": 0,
     }
     quiet = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "error_on_fail"), False)

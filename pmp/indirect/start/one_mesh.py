@@ -1,11 +1,9 @@
 """The direct method on one mesh, and its verdict on feasibility."""
 
-import sys
+from contextlib import suppress
 from dataclasses import replace
-from threading import Thread
 
 import numpy as np
-import scipy
 
 from symbolic.system import System
 from symbolic.term import Array
@@ -14,12 +12,14 @@ from ...watch import Failure, Watch
 from ..redundancy import fixed_at_ends
 from ..runs import Flags
 from ..scales import Scales, measure
-from . import diagnosis, ipopt
+from . import diagnosis, interior_point
+from .condensed import Condensed
 from .idle import possibly_idle, without_slack_multipliers
 from .mesh import MAX_CELLS, Path, halved
 from .mesh_points import MeshPoints
 from .moving_edges import Remeshing
 from .outcomes import Infeasible, Runaway
+from .programme import CONVERGED, Outcome
 from .transcription import Direct, Objective, Transcription
 
 # An excess over the limits is allowed at a price that no ordinary multiplier reaches. An infeasible problem then still
@@ -44,6 +44,8 @@ MISSCALED = 30.0
 MAX_SHRINKINGS = 3
 # A final time that has moved by this factor from its first value is on its way to zero or infinity.
 RUNAWAY_TIME = 1e9
+# Condensing pays while the whole mesh has at most so many controls for each state of the problem, and so many in all.
+CONTROLS_PER_STATE, MOST_CONTROLS = 4, 250
 # On a singular arc a mesh has many solutions, whose costs differ by up to this share.
 SAME_COST = 1e-4
 
@@ -125,12 +127,9 @@ class OneMesh:
 
     def _once(self, programme: Transcription, warm: bool) -> Direct:
         self.watch.step(f"direct solution on {programme.mesh_points.cells} cells")
-        # IPOPT works outside the interpreter's lock, which leaves time to load what the certificate will need.
-        if "scipy.integrate" not in sys.modules:
-            Thread(target=getattr, args=[scipy, "integrate"]).start()
-        outcome = ipopt.minimise(programme, programme.start(), warm, MAX_IPOPT_ITERATIONS, self.watch.step)
+        outcome = _condensed_solution(programme, warm, self.watch) or _whole_solution(programme, warm, self.watch)
         direct = programme.result(outcome)
-        if direct.status in ipopt.CONVERGED:
+        if direct.status in CONVERGED:
             return direct
         if reason := diagnosis.unbounded(self.system, direct, max(self._first_cost, direct.scales.cost)):
             raise Runaway(reason)
@@ -148,6 +147,27 @@ class OneMesh:
         # Imposing what the end conditions fix would leave its multiplier undetermined.
         chosen[ends] &= ~fixed_at_ends(self.system, scales, points[ends])
         return chosen
+
+
+def _condensed_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome | None:
+    """Where linear equations fix the states, and those far outnumber the controls."""
+    system, columns, states = programme.system, programme.system.columns, programme.path.y.size
+    terms, ends = [*system.hamiltonian.terms, *system.events], slice(0, 2 * columns.n)
+    is_curved = any(len(term.hessian_pattern(columns.y, columns.y)[0]) for term in terms)
+    if is_curved or len(system.ends.lagrangian.hessian_pattern(ends, ends)[0]) or system.model.free_edges:
+        return None
+    most_controls = min(CONTROLS_PER_STATE * columns.n, MOST_CONTROLS)
+    if (programme.floor == 0).sum() != states or programme.path.u.size > most_controls:
+        return None
+    with suppress(RuntimeError):  # the equations are singular
+        return interior_point.minimise(Condensed(programme, states, programme.start()), warm, watch.step)
+    return None
+
+
+def _whole_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome:
+    from . import ipopt  # a solve that needs no IPOPT is spared loading it
+
+    return ipopt.minimise(programme, programme.start(), warm, MAX_IPOPT_ITERATIONS, watch.step)
 
 
 def _growth(before: Scales, after: Scales) -> Array:

@@ -17,11 +17,11 @@ from symbolic.term import Array
 from ..phases import SHORTEST_PHASE
 from ..runs import Flags
 from ..scales import Scales
-from .ipopt import Outcome
 from .lagrangian import Affine, Lagrangian, Summand
 from .mesh import Path, middles
 from .mesh_points import MeshPoints
 from .moving_edges import edge_ranges, stretches
+from .programme import Outcome
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from symbolic.term import Array
 
 from ..extremal import Extremal
+from ..phases import Indices
 from ..sampling import Sample
 from .elimination import Stage
 
@@ -24,6 +25,8 @@ BUTCHER_MATRIX = np.array(
         [5 / 36 + _ROOT / 30, 2 / 9 + _ROOT / 15, 5 / 36],
     ]
 )
+# The change over a cell is this combination of the changes up to its points.
+TO_END = np.linalg.solve(BUTCHER_MATRIX.T, WEIGHTS)
 # The first two Legendre polynomials at those points, shape (3, 2).
 LEGENDRE = np.column_stack([np.ones(3), np.sqrt(3) * (2 * POINTS - 1)])
 # The first mesh has at least this many cells, and none longer than so many of the integrator's steps. Those are of
@@ -77,7 +80,7 @@ def _accumulated_change(extremal: Extremal, sample: Sample) -> Array:
 
 def cell_stages(extremal: Extremal, segment: int, held: list[int], nodes: Array, unit: float) -> Iterator[Stage]:
     """A stage for each cell, with the constraints that are `held` as equations. The states' norm has this `unit`."""
-    together = max(1, BATCH // (3 * extremal.system.columns.n) ** 2)
+    together = max(1, BATCH // (3 * extremal.system.columns.n**2))
     for first in range(0, len(nodes) - 1, together):
         yield from _cells(extremal, segment, held, nodes[first : first + together + 1], unit)
 
@@ -85,42 +88,68 @@ def cell_stages(extremal: Extremal, segment: int, held: list[int], nodes: Array,
 def mean_curvature(extremal: Extremal, segment: int, held: list[int]) -> float:
     """The integral over a segment of the largest second derivative of H, roughly."""
     start, end = extremal.edges[segment : segment + 2]
-    hessian = _derivatives(extremal, segment, held, start + (end - start) * POINTS)[0]
+    hessian = _Derivatives(extremal, segment, held, start + (end - start) * POINTS[None]).hessian()[1][0]
     return float((end - start) / extremal.scales.time * (WEIGHTS @ np.abs(hessian).max(axis=(1, 2))))
 
 
 def _cells(extremal: Extremal, segment: int, held: list[int], nodes: Array, unit: float) -> Iterator[Stage]:
+    """The first two axes of each array are the cell and its point."""
     n, cells = extremal.system.columns.n, len(nodes) - 1
     places = nodes[:-1, None] + np.diff(nodes)[:, None] * POINTS
     widths = (np.diff(nodes) / extremal.scales.time)[:, None, None, None]
-    # From here on the first two axes are the cell and its point.
-    hessian, jacobian, normals = (
-        array.reshape(cells, 3, *array.shape[1:]) for array in _derivatives(extremal, segment, held, places.ravel())
-    )
-    feedback, free = _admissible_controls(normals, n)
-    by_state, by_free = jacobian[..., :n] + jacobian[..., n:] @ feedback, jacobian[..., n:] @ free
-    inputs = n + free.shape[-1]
+    derivatives = _Derivatives(extremal, segment, held, places)
+    feedback, free = _admissible_controls(derivatives.normals(), n)
+    m, inputs = free.shape[2], n + free.shape[3]
 
-    # δy at the points, as a linear map of δy at the cell's start and of w.
-    matrix = (widths[..., None] * BUTCHER_MATRIX[:, :, None, None] * by_state[:, None]).transpose(0, 1, 3, 2, 4)
-    right = np.zeros((cells, 3, n, inputs))
-    right[..., :n], right[..., n:] = np.eye(n), widths * np.einsum("ij,cjnp->cinp", BUTCHER_MATRIX, by_free)
-    matrix = np.eye(3 * n) - matrix.reshape(cells, 3 * n, 3 * n)
-    states = np.linalg.solve(matrix, right.reshape(cells, 3 * n, inputs)).reshape(right.shape)
-    controls = feedback @ states
-    controls[..., n:] += free
-    variations = np.concatenate([states, controls], axis=2)
+    # δy and δu at the points, as linear maps of δy at the cell's start and of w.
+    variations = np.zeros((cells, 3, n + m, inputs))
+    states, controls = variations[:, :, :n], variations[:, :, n:]
+    by_controls = _collocated(derivatives, widths, states)
+    right = feedback @ states
+    right[..., n:] += free
+    loop = np.eye(3 * m) - (feedback @ by_controls).reshape(cells, 3 * m, 3 * m)
+    at_all_points = np.linalg.solve(loop, right.reshape(cells, 3 * m, inputs))
+    controls[:] = at_all_points.reshape(controls.shape)
+    states += by_controls @ at_all_points[:, None]
 
-    weights = widths * WEIGHTS[:, None, None]
-    transitions = np.eye(n, inputs) + (weights * (jacobian @ variations)).sum(axis=1)
-    forms = _integral(variations, weights * (hessian @ variations))
-    norms = unit * _integral(states, weights * states)
+    weights, start = widths * WEIGHTS[:, None, None], np.eye(n, inputs)
+    transitions = np.einsum("j,cjni->cni", TO_END, states) + (1 - TO_END.sum()) * start
+    # The rows of H'' that are left out are its columns too. Those that are kept would count twice.
+    rows, hessian = derivatives.hessian()
+    by_free = _integral(free, weights * (hessian[..., -m:, n:] @ free))
+    hessian[..., rows] /= 2
+    forms = _integral(variations[:, :, rows], weights * (hessian @ variations))
+    forms = forms + forms.transpose(0, 2, 1)
+    weighted = np.sqrt(unit * weights) * states
+    norms = _integral(weighted, weighted)
     # A control counts in the norm by its own curvature, so a singular one counts only through the states, as Goh's
     # transformation has it.
-    sizes, directions = np.linalg.eigh(_integral(free, weights * (hessian[..., n:, n:] @ free)))
+    sizes, directions = np.linalg.eigh(by_free)
     norms[:, n:, n:] += (directions * np.abs(sizes)[:, None]) @ directions.transpose(0, 2, 1)
     for k in range(cells):
         yield Stage(n, forms[k], norms[k], transitions[k], None, places[k], variations[k])
+
+
+def _collocated(derivatives: "_Derivatives", widths: Array, by_start: Array) -> Array:
+    """δy at the points, subsystem by subsystem, for a given δu at each.
+
+    Its map of δy at the cell's start is written into `by_start`. That of δu, shape (cells, 3, n, 3 m), is returned.
+    """
+    (cells, _, n, _), static = by_start.shape, derivatives.subsystems.static
+    coupling = widths * BUTCHER_MATRIX[None, :, None, :]
+    driven = coupling[..., None] * derivatives.by_drivers().transpose(0, 2, 1, 3)[:, None]  # (cells, 3, n, 3, drivers)
+    for groups in derivatives.subsystems.groups:
+        count, size = groups.shape
+        jacobians = derivatives.within(groups).transpose(0, 2, 3, 1, 4)[:, :, None]
+        matrix = np.eye(3 * size) - (coupling[:, None, ..., None] * jacobians).reshape(cells, count, 3 * size, -1)
+        right = np.empty((cells, count, 3, size, size + driven[0, 0, 0].size))
+        right[..., :size] = np.eye(size)
+        right[..., size:] = driven[:, :, groups].reshape(cells, 3, count, size, -1).swapaxes(1, 2)
+        solved = np.linalg.solve(matrix, right.reshape(cells, count, 3 * size, -1)).reshape(right.shape).swapaxes(1, 2)
+        by_start[:, :, groups[:, :, None], groups[:, None]] = solved[..., :size]
+        driven[:, :, groups] = solved[..., size:].reshape(cells, 3, count, size, 3, -1)
+    by_start[..., static] += driven[..., : len(static)].sum(axis=3)
+    return driven[..., len(static) :].reshape(cells, 3, n, -1)
 
 
 def _integral(left: Array, right: Array) -> Array:
@@ -129,24 +158,57 @@ def _integral(left: Array, right: Array) -> Array:
     return left.reshape(cells, points * rows, columns).transpose(0, 2, 1) @ right.reshape(cells, points * rows, columns)
 
 
-def _derivatives(extremal: Extremal, segment: int, held: list[int], t: Array) -> tuple[Array, Array, Array]:
-    """By (y, u), at k places: H'' (k, n + m, n + m), f' (k, n, n + m) and the normals of `held` (k, held, n + m)."""
-    system, scales, columns = extremal.system, extremal.scales, extremal.system.columns
-    values, primal, sizes = (
-        extremal.values(segment, t),
-        np.r_[columns.y, columns.u],
-        np.r_[scales.state, scales.control],
-    )
-    by_primal = system.hamiltonian.hessians(values.v, np.r_[primal, columns.adjoint], primal)
-    hessian, jacobian = by_primal[:, : len(primal)], by_primal[:, len(primal) :]
-    normals = np.empty((len(t), len(held), len(primal)))
-    for k, index in enumerate(held):
-        mu = values.multipliers[:, extremal.arcs.laws[segment].active.constraints.index(index)]
-        hessian -= mu[:, None, None] * system.constraints[index].hessians(values.v, primal, primal)
-        normals[:, k] = system.constraints.time_derivatives(index)[-1].gradient(values.v)[:, primal] * sizes
-    hessian *= np.outer(sizes, sizes) * (scales.time / scales.cost)
-    jacobian *= np.outer(scales.time / scales.state, sizes)
-    return hessian, jacobian, normals
+class _Derivatives:
+    """By (y, u), at places of shape (cells, 3), which are the first two axes of every result."""
+
+    def __init__(self, extremal: Extremal, segment: int, held: list[int], places: Array) -> None:
+        system, self._scales, self._active = extremal.system, extremal.scales, extremal.arcs.laws[segment].active
+        self._system, self._columns, self._held, self._shape = system, system.columns, held, places.shape
+        self._values, self._term = (
+            extremal.values(segment, places.ravel()),
+            system.hamiltonian.terms[self._active.phase],
+        )
+        self.subsystems, n = system.hamiltonian.subsystems[self._active.phase], system.columns.n
+        self._primal = np.concatenate([np.arange(n), 2 * n + np.arange(system.columns.m)])
+        self._sizes = np.concatenate([self._scales.state, self._scales.control])
+
+    def within(self, groups: Indices) -> Array:
+        """f' within each of these groups of states, shape (..., groups, size, size)."""
+        blocks, sizes = self._term.hessian_blocks(self._values.v, self._columns.n + groups, groups), self._sizes[groups]
+        return self._by_cell(blocks * (self._scales.time * sizes[:, None] / sizes[:, :, None]))
+
+    def by_drivers(self) -> Array:
+        """f' by the static states and then by the controls, shape (..., n, static + m)."""
+        n, scales = self._columns.n, self._scales
+        drivers = np.concatenate([self.subsystems.static, n + np.arange(self._columns.m)])
+        jacobian = self._term.hessians(self._values.v, n + np.arange(n), self._primal[drivers])
+        return self._by_cell(jacobian * np.outer(scales.time / scales.state, self._sizes[drivers]))
+
+    def hessian(self) -> tuple[Indices, Array]:
+        """The rows of H'' for the states in which it is not linear and for the controls: which, and (..., r, n + m)."""
+        v, y, constraints = self._values.v, self._columns.y, [self._system.constraints[index] for index in self._held]
+        is_kept = np.arange(len(self._primal)) >= self._columns.n
+        for term in (self._term, *constraints):
+            is_kept[term.hessian_pattern(y, y)[0]] = True
+        rows = np.flatnonzero(is_kept)
+        hessian = self._term.hessians(v, self._primal[rows], self._primal)
+        for index, term in zip(self._held, constraints, strict=True):
+            mu = self._values.multipliers[:, self._active.constraints.index(index)]
+            hessian -= mu[:, None, None] * term.hessians(v, self._primal[rows], self._primal)
+        hessian *= np.outer(self._sizes[rows], self._sizes) * (self._scales.time / self._scales.cost)
+        return rows, self._by_cell(hessian)
+
+    def normals(self) -> Array:
+        """Of the constraints that are held, shape (..., held, n + m)."""
+        normals = np.empty((len(self._values.v), len(self._held), len(self._primal)))
+        for k, index in enumerate(self._held):
+            normals[:, k] = self._system.constraints.time_derivatives(index)[-1].gradient(self._values.v)[
+                :, self._primal
+            ]
+        return self._by_cell(normals * self._sizes)
+
+    def _by_cell(self, array: Array) -> Array:
+        return array.reshape(*self._shape, *array.shape[1:])
 
 
 def _admissible_controls(normals: Array, n: int) -> tuple[Array, Array]:
