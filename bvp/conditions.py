@@ -1,70 +1,88 @@
 """Residuals and derivatives of the boundary and interior-point conditions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .fields import DIFFERENCE_STEP
-from .linear import BlockMatrix
+from .linear import Matrix
 from .problem import Array, Point, Problem, Unknown
+
+
+class _Group(NamedTuple):
+    """The conditions of a `point`, or of the boundary, as a `function` of y there and p.
+
+    `varied` are the entries of that argument by which it is differentiated. `directions` has a column for each trial
+    value: a step ahead in each of those, perhaps a step back in each, and last no step.
+    """
+
+    function: Callable[[Array], Array]
+    point: Point | None
+    varied: Any
+    directions: Array
 
 
 class Conditions:
     """Those of each interior point, with its continuity or jump, and then those of the boundary.
 
-    `first` has the index of each segment's first node in x, and last the number of nodes.
+    x has y at the nodes and then p. `first` has the index of each segment's first node, and last the number of nodes.
     """
 
     def __init__(self, problem: Problem, n: int, k: int, one_sided: bool) -> None:
         self._problem, self._n, self._k, self._one_sided = problem, n, k, one_sided
+        self._groups = [self._group(partial(self._at_point, point), point, n + k) for point in problem.interior]
+        self._groups.append(self._group(self._at_boundary, None, 2 * n + k))
+        self._first: list[int] = []
+        self._columns: list[Any] = []
 
     def residuals(self, x: Array, first: list[int]) -> list[Array]:
-        return [
-            self._joined(x, right, point, self._on(function, values[:, None])[:, 0])
-            for function, values, _, point, right in self._each(x, first)
-        ]
-
-    def linearise(self, x: Array, first: list[int], size: Array, matrix: BlockMatrix, row: int) -> list[Array]:
-        """The residuals. Their derivatives, by finite differences, are added to `matrix` from `row` on."""
-        n, residuals = self._n, []
-        for function, values, columns, point, right in self._each(x, first):
-            varied = (
-                np.arange(len(values))
-                if not point or point.parameters is None
-                else np.r_[:n, n + np.array(point.parameters, int)]
-            )
-            count, step = len(varied), DIFFERENCE_STEP * size[columns[varied]]
-            sides, index = (1,) if self._one_sided else (1, -1), np.arange(count)
-            trials = np.repeat(values[:, None], len(sides) * count + 1, axis=1)
-            for side, sign in enumerate(sides):
-                trials[varied, side * count + index] += sign * step
-            found = self._on(function, trials)
-            residuals.append(self._joined(x, right, point, found[:, -1]))
-            if point:
-                matrix.add_diagonal(row, right - n, n, 1.0)
-                matrix.add_diagonal(row, right, n, -1.0)
-            row += len(residuals[-1])
-            behind = found[:, -1:] if self._one_sided else found[:, count:-1]
-            matrix.add(row - len(found), columns[varied], (found[:, :count] - behind) / (len(sides) * step))
-        if row != len(x):
-            raise ValueError(
-                f"boundary and interior points give {row - len(x) + n + self._k} conditions; {n} states and {self._k} "
-                f"parameters need {n + self._k}"
-            )
+        residuals = []
+        for group, columns, node in zip(self._groups, self._arguments(first), first[1:], strict=True):
+            found = self._on(group.function, x[columns][:, None])[:, 0]
+            residuals.append(self._joined(x, self._n * node, group.point, found))
         return residuals
 
-    def _each(
-        self, x: Array, first: list[int]
-    ) -> Iterator[tuple[Callable[[Array], Array], Array, Any, Point | None, int]]:
-        """A function, its argument and where that is in x; and the point, with where its right limit is in x."""
-        n, nodes = self._n, self._n * first[-1]
-        for point, node in zip(self._problem.interior, first[1:], strict=False):
-            columns = np.concatenate([np.arange(n * node - n, n * node), np.arange(nodes, len(x))])
-            yield partial(self._at_point, point), x[columns], columns, point, n * node
-        columns = np.concatenate([np.arange(n), np.arange(nodes - n, len(x))])
-        yield self._at_boundary, x[columns], columns, None, 0
+    def linearise(self, x: Array, first: list[int], size: Array, matrix: Matrix, row: int) -> list[Array]:
+        """The residuals. Their derivatives, by finite differences, are added to `matrix` from `row` on."""
+        n, residuals, blocks = self._n, [], []
+        for group, columns, node in zip(self._groups, self._arguments(first), first[1:], strict=True):
+            count, step = len(group.varied), DIFFERENCE_STEP * size[columns]
+            found = self._on(group.function, x[columns][:, None] + step[:, None] * group.directions)
+            residuals.append(self._joined(x, n * node, group.point, found[:, -1]))
+            behind, steps = (found[:, -1:], 1) if self._one_sided else (found[:, count:-1], 2)
+            blocks.append((columns[group.varied], (found[:, :count] - behind) / (steps * step[group.varied])))
+        if surplus := row + sum(map(len, residuals)) - len(x):
+            raise ValueError(
+                f"boundary and interior points give {n + self._k + surplus} conditions; {n} states and {self._k} "
+                f"parameters need {n + self._k}"
+            )
+        for group, node, residual, (columns, block) in zip(self._groups, first[1:], residuals, blocks, strict=True):
+            if group.point:
+                matrix.add_diagonal(row, n * node - n, n, 1.0)
+                matrix.add_diagonal(row, n * node, n, -1.0)
+            row += len(residual)
+            matrix.add(row - len(block), columns, block)
+        return residuals
+
+    def _group(self, function: Callable[[Array], Array], point: Point | None, length: int) -> _Group:
+        varied = np.arange(length)
+        if point and point.parameters is not None:
+            varied = np.concatenate([varied[: self._n], self._n + np.unique(np.array(point.parameters, int))])
+        ahead = np.eye(length)[:, varied]
+        sides = [ahead] if self._one_sided else [ahead, -ahead]
+        return _Group(function, point, varied, np.concatenate([*sides, np.zeros((length, 1))], axis=1))
+
+    def _arguments(self, first: list[int]) -> list[Any]:
+        """Where in x the argument of each group is."""
+        if first != self._first:
+            n, nodes = self._n, self._n * first[-1]
+            of_p = range(nodes, nodes + self._k)
+            self._columns = [np.array([*range(n * node - n, n * node), *of_p]) for node in first[1:-1]]
+            self._columns.append(np.array([*range(n), *range(nodes - n, nodes), *of_p]))
+            self._first = first
+        return self._columns
 
     def _joined(self, x: Array, right: int, point: Point | None, found: Array) -> Array:
         if not point:

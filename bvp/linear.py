@@ -1,5 +1,7 @@
-"""The sparse Jacobian of the shooting equations, and its factorisation."""
+"""The Jacobian of the equations between nodes and of the conditions, and its factorisation."""
 
+import math
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,61 @@ DENSE_SIZE = 130
 NUDGE, DAMPING = 1e-12, 1e-7
 
 
-class BlockMatrix:
-    """A square matrix gathered from dense blocks, of which only the nonzeros are kept."""
+class Matrix:
+    """A square matrix that is gathered from blocks."""
+
+    size: int
+
+    def add(self, row: int, columns: Any, block: Array) -> None:
+        """`columns` is the block's first column, or an array of all of them."""
+        raise NotImplementedError
+
+    def add_staircase(self, row: int, column: int, blocks: Array) -> None:
+        """Square blocks, corner to corner."""
+        raise NotImplementedError
+
+    def add_diagonal(self, row: int, column: int, length: int, value: float) -> None:
+        raise NotImplementedError
+
+    def equilibrated(self, size: Array) -> tuple[Any, Array]:
+        """With its columns multiplied by `size` and its rows divided by their sums of magnitudes; and those sums."""
+        raise NotImplementedError
+
+    def add_intervals(self, row: int, column: int, sensitivities: Array, p_column: int) -> None:
+        """The rows of y(stop) − y(next node) on consecutive intervals, from the derivatives of y(stop) by y and p."""
+        count, n, columns = sensitivities.shape
+        self.add_staircase(row, column, sensitivities[:, :, :n])
+        self.add_diagonal(row, column + n, n * count, -1.0)
+        if columns > n:
+            self.add(row, p_column, sensitivities[:, :, n:].reshape(n * count, -1))
+
+    def factorised(self, size: Array) -> "Factorisation":
+        return Factorisation(self, size)
+
+
+class DenseMatrix(Matrix):
+    def __init__(self, size: int) -> None:
+        self.size, self._array = size, np.zeros((size, size))
+
+    def add(self, row: int, columns: Any, block: Array) -> None:
+        columns = columns if isinstance(columns, np.ndarray) else slice(columns, columns + block.shape[1])
+        self._array[row : row + len(block), columns] += block
+
+    def add_staircase(self, row: int, column: int, blocks: Array) -> None:
+        count, n, _ = blocks.shape
+        square, each = self._array[row : row + count * n, column : column + count * n], np.arange(count)
+        square.reshape(count, n, count, n)[each, :, each] = blocks
+
+    def add_diagonal(self, row: int, column: int, length: int, value: float) -> None:
+        self._array.ravel()[row * self.size + column :: self.size + 1][:length] = value
+
+    def equilibrated(self, size: Array) -> tuple[Any, Array]:
+        sums = _checked(np.abs(self._array) @ size)
+        return self._array * size / sums[:, None], sums
+
+
+class SparseMatrix(Matrix):
+    """Only the nonzeros are kept."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -25,12 +80,10 @@ class BlockMatrix:
         self._off_diagonals = np.ones((2, size), bool)
 
     def add(self, row: int, columns: Any, block: Array) -> None:
-        """`columns` is the block's first column, or an array of all of them."""
         i, j = block.nonzero()
         self._entries.append((row + i, columns[j] if isinstance(columns, np.ndarray) else columns + j, block[i, j]))
 
     def add_staircase(self, row: int, column: int, blocks: Array) -> None:
-        """Square blocks, corner to corner."""
         k, i, j = blocks.nonzero()
         corner = blocks.shape[1] * k
         self._entries.append((row + corner + i, column + corner + j, blocks[k, i, j]))
@@ -39,13 +92,19 @@ class BlockMatrix:
         self._entries.append((np.arange(row, row + length), np.arange(column, column + length), np.full(length, value)))
         self._off_diagonals[0, row : row + length] = self._off_diagonals[1, column : column + length] = False
 
-    def entries(self) -> list[Any]:
-        """Rows, columns and values.
-
-        Stored zeros give every column a place for its pivot. Without one SuperLU calls BLAS wrongly, which prints.
-        """
+    def equilibrated(self, size: Array) -> tuple[Any, Array]:
+        # Stored zeros give every column a place for its pivot. Without one SuperLU calls BLAS wrongly, which prints.
         rows, columns = map(np.flatnonzero, self._off_diagonals)
-        return [np.concatenate(part) for part in zip(*self._entries, (rows, columns, np.zeros(len(rows))), strict=True)]
+        parts = zip(*self._entries, (rows, columns, np.zeros(len(rows))), strict=True)
+        rows, columns, values = map(np.concatenate, parts)
+        values *= size[columns]
+        sums = _checked(np.bincount(rows, np.abs(values), self.size))
+        values /= sums[rows]
+        return sparse.csc_array((values, (rows, columns)), shape=(self.size, self.size)), sums
+
+
+def block_matrix(size: int) -> Matrix:
+    return DenseMatrix(size) if size <= DENSE_SIZE else SparseMatrix(size)
 
 
 class Factorisation:
@@ -55,21 +114,14 @@ class Factorisation:
     either.
     """
 
-    def __init__(self, matrix: BlockMatrix, size: Array) -> None:
-        (rows, columns, values), count = matrix.entries(), matrix.size
-        values = values * size[columns]
-        self.row_size = np.bincount(rows, np.abs(values), count)
-        if not np.isfinite(self.row_size.sum()):
-            raise NoConvergence("a condition is not finite at the current iterate; try another guess")
-        self.row_size[self.row_size == 0] = 1
-        values /= self.row_size[rows]
-        if count <= DENSE_SIZE:
-            self._matrix: Any = np.bincount(rows * count + columns, values, count**2).reshape(count, count)
-        else:
-            self._matrix = sparse.csc_array((values, (rows, columns)), shape=(count, count))
+    # A Jacobian that magnifies errors this much is singular but for rounding.
+    SINGULAR_SLACK = 1e10
+
+    def __init__(self, matrix: Matrix, size: Array) -> None:
+        self._matrix, self._row_size = matrix.equilibrated(size)
         self._least_squares: Any = None
         if not self._factorise(self._matrix):
-            self._factorise(self._matrix + sparse.diags_array(NUDGE * (2 + _scattered(count)), format="csc"))
+            self._factorise(self._matrix + sparse.diags_array(NUDGE * (2 + _scattered(matrix.size)), format="csc"))
             self.regularise()
 
     @property
@@ -84,17 +136,27 @@ class Factorisation:
 
     def correction(self, residual: Array) -> Array:
         """Newton's correction, in units of the unknowns' sizes."""
-        right = -residual / self.row_size
+        right = -residual / self._row_size
         if self.singular:
             return self._least_squares.solve(np.concatenate([right, 0 * right]))[len(right) :]
         step = self._solve(right)
         # One refinement removes what element growth under partial pivoting has left.
         return step + self._solve(right - self._matrix @ step)
 
+    def relative(self, residual: Array) -> Array:
+        """Each residual over what changing the unknowns by their sizes could make of it."""
+        return residual / self._row_size
+
+    @cached_property
+    def weakest_equations(self) -> Array:
+        """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
+        direction = self._solve(self._solve(_scattered(len(self._row_size))), transposed=True)
+        return direction / np.sqrt(direction @ direction)
+
+    @cached_property
     def slack(self) -> Array:
-        """The change in the unknowns that an error of size 1 in the equations can hide, by inverse iteration."""
-        direction = self._solve(self._solve(_scattered(len(self.row_size))), transposed=True)
-        return self._solve(direction / np.sqrt(direction @ direction))
+        """The change in the unknowns that an error of size 1 in the equations can hide."""
+        return self._solve(self.weakest_equations)
 
     def _factorise(self, matrix: Any) -> bool:
         if isinstance(matrix, np.ndarray):
@@ -113,6 +175,14 @@ class Factorisation:
         return self._factors[0].solve(right, "T" if transposed else "N")
 
 
+def _checked(sums: Array) -> Array:
+    if not math.isfinite(sums.sum()):
+        raise NoConvergence("a condition is not finite at the current iterate; try another guess")
+    sums[sums == 0] = 1
+    return sums
+
+
+@lru_cache(maxsize=16)
 def _scattered(count: int) -> Array:
     """Numbers between −1 and 1 with no pattern that a problem could share."""
     return np.sin(np.arange(1.0, count + 1) ** 2)

@@ -3,53 +3,102 @@
 Progress is judged by the size of the next correction, never by the residual, so scaling an equation changes nothing.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .linear import Factorisation
 from .problem import Array
-from .solution import NoConvergence
-
-if TYPE_CHECKING:
-    from .shooting import Shooting
+from .solution import NoConvergence, Solution
 
 MIN_DAMPING = 1e-5
 # While corrections shrink this fast, the old Jacobian serves, and a step needs no sensitivities.
 # A large system's Jacobian costs as much as ten residuals, so it is kept for longer.
 CHORD_CONTRACTION, LARGE_CHORD_CONTRACTION = 0.03, 0.1
-# A Jacobian that magnifies errors this much is singular but for rounding.
-SINGULAR_SLACK = 1e10
 STUCK = "Newton's method makes no progress: there may be no solution near the guess"
 SINGULAR = "the Jacobian is singular: the conditions do not fix the solution here; check them or try another guess"
 
 
-def iterates(shooting: "Shooting", x: Array, tolerance: float) -> Iterator[tuple[Array, Factorisation | None]]:
-    """Yield each iterate, on the mesh that `shooting` has at that time, and with the last one its Jacobian."""
-    damping, enough = 1.0, LARGE_CHORD_CONTRACTION if shooting.is_large else CHORD_CONTRACTION
+class Discretisation(Protocol):
+    """The equations of shooting or of collocation. Their residuals are good to `tolerance`."""
+
+    tolerance: float
+    is_large: bool
+
+    @property
+    def first(self) -> list[int]:
+        """The index of each segment's first node, and last the number of nodes. x begins with y at the nodes."""
+
+    def linearise(self, x: Array) -> tuple[Array, Array, Array, Any]:
+        """x, perhaps on a new mesh; and its size, its residual and a Jacobian that can be `factorised`."""
+
+    def residual(self, x: Array) -> Array: ...
+
+    def holds(self, x: Array) -> bool: ...
+
+    def solution(self, x: Array, iterations: int) -> Solution: ...
+
+    def mean_magnitude(self, x: Array) -> Array: ...
+
+
+class Converged(NamedTuple):
+    """x solves the `equations`, and `factors` are those of their last Jacobian."""
+
+    equations: Discretisation
+    x: Array
+    factors: Factorisation
+
+
+class Newton:
+    """It counts its steps over all the equations that it is given, and tells `callback` of each."""
+
+    def __init__(self, max_iterations: int, callback: Callable[[int], object]) -> None:
+        self.iterations, self.max_iterations, self._callback = 0, max_iterations, callback
+
+    def solve(self, equations: Discretisation, x: Array, tolerance: float) -> Converged:
+        """In at most `max_iterations` steps."""
+        last, limit = None, self.iterations + self.max_iterations
+        try:
+            for last, factors in _iterates(equations, x, tolerance):  # noqa: B007
+                if factors:
+                    break
+                if self.iterations == limit:
+                    raise NoConvergence(f"no convergence in {self.max_iterations} iterations; try a closer guess")
+                self.iterations += 1
+                self._callback(self.iterations)
+        except NoConvergence as failure:
+            if last is not None and equations.holds(last):
+                failure.last = equations.solution(last, self.iterations)
+            raise
+        assert last is not None and factors
+        return Converged(equations, last, factors)
+
+
+def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator[tuple[Array, Factorisation | None]]:
+    """Yield each iterate, on the mesh that the `equations` have at that time, and with the last one its Jacobian."""
+    damping, enough = 1.0, LARGE_CHORD_CONTRACTION if equations.is_large else CHORD_CONTRACTION
     while True:
-        x, residual, matrix = shooting.linearise(x)
+        x, size, residual, jacobian = equations.linearise(x)
         yield x, None
-        size = shooting.size(x)
-        factors = Factorisation(matrix, size)
+        factors = jacobian.factorised(size)
         step = factors.correction(residual)
-        if not factors.singular and _largest(step) > 0.1 and _largest(factors.slack()) > SINGULAR_SLACK:
+        if not factors.singular and _largest(step) > 0.1 and _largest(factors.slack) > factors.SINGULAR_SLACK:
             factors.regularise()
             step = factors.correction(residual)
         if _largest(step) <= tolerance:
-            if factors.singular and _largest(residual / factors.row_size) > 10 * tolerance:
+            if factors.singular and _largest(factors.relative(residual)) > 10 * tolerance:
                 raise NoConvergence(SINGULAR)
             yield x + size * step, factors
 
         damping = min(1.0, 4 * damping)
         while True:
             trial = x + damping * size * step
-            following = factors.correction(shooting.residual(trial))
+            following = factors.correction(equations.residual(trial))
             contraction = _norm(following) / _norm(step)
             if contraction <= 1 - damping / 4:
                 break
-            if _largest(residual / factors.row_size) <= 10 * shooting.tolerance:
+            if _largest(factors.relative(residual)) <= 10 * equations.tolerance:
                 # What is left is the integrator's noise, magnified by an ill-conditioned problem.
                 yield x, factors
             predicted = 0.5 * damping**2 * _norm(step) / _norm(following - (1 - damping) * step)
@@ -62,7 +111,7 @@ def iterates(shooting: "Shooting", x: Array, tolerance: float) -> Iterator[tuple
             if _largest(following) <= tolerance:
                 yield x + size * following, factors
             step, trial = following, x + size * following
-            following = factors.correction(shooting.residual(trial))
+            following = factors.correction(equations.residual(trial))
             contraction = _norm(following) / _norm(step)
             if contraction < 1:
                 x = trial

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Function = Callable[[float, Array, Array], ArrayLike]
-Guess = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)

@@ -155,6 +155,12 @@ def _interpolate(records: Array, t: Array) -> Array:
     """Dense output at t, shape (len(t), n), from the records of consecutive steps."""
     direction = 1.0 if records[0, 1] >= 0 else -1.0
     steps = np.maximum(np.searchsorted(direction * records[:, 0], direction * t, "right") - 1, 0)
-    fraction, basis = (t - records[steps, 0]) / records[steps, 1], np.ones((len(t), 1, 8))
-    basis[:, 0, 1::2], basis[:, 0, 2::2] = fraction[:, None], 1 - fraction[:, None]
-    return (basis.cumprod(axis=2) @ records[:, 2:].reshape(len(records), 8, -1)[steps])[:, 0]
+    basis = dense_basis((t - records[steps, 0]) / records[steps, 1])
+    return (basis[:, None] @ records[:, 2:].reshape(len(records), 8, -1)[steps])[:, 0]
+
+
+def dense_basis(fractions: Array) -> Array:
+    """The polynomials 1, s, s (1 − s), s² (1 − s), … up to degree 7, with a row for each fraction s of a step."""
+    factors = np.ones((len(fractions), 8))
+    factors[:, 1::2], factors[:, 2::2] = fractions[:, None], 1 - fractions[:, None]
+    return factors.cumprod(axis=1)

@@ -1,27 +1,17 @@
 """The entry point: scaling, iteration and the verdict."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .conditions import as_rows
-from .newton import iterates
-from .problem import Array, Guess, Problem, Unknown
+from .problem import Array, Problem, Unknown
 from .solution import NoConvergence, Solution
 
-if TYPE_CHECKING:
-    from .shooting import Shooting
-
-# Local errors add up over the steps, so each is held this far below the tolerance.
-LOCAL_ERROR_SHARE = 0.01
-FINEST_LOCAL_ERROR = 1e-14
 # A component this far below its assumed scale is solved again at its own, unless it is no more than rounding noise.
 RESCALE_BELOW, NOISE = 1e-2, 1e-13
-# Where the guess is sampled for its size: unevenly, so as to miss the zeros of a sine.
-SAMPLED = np.linspace(0, 1, 7) ** 1.3
 
 
 def solve(
@@ -80,68 +70,45 @@ def solve(
     >>> solution.parameters.round(6).tolist()
     [9.869604]
     """
-    from .shooting import Shooting  # loading the integrator takes half a second
+    from .guess import Guess
+    from .methods import by_either_method  # loading the integrator takes half a second
+    from .equations import Equations
+    from .newton import Newton
 
     p = np.array(parameters, float, ndmin=1)
     for place in problem._places:
         if isinstance(place, Unknown) and not 0 <= place.index < len(p):
             raise ValueError(f"{place} has no starting value: parameters has {len(p)} entries")
     ends = problem._positions(p)
-    if not (ends[0] < ends[-1] and (np.diff(ends) >= 0).all()):
+    if not (ends[0] < ends[-1] and all(a <= b for a, b in pairwise(ends))):
         raise ValueError(f"the interval and its interior points must increase, but are {ends.tolist()}")
     if not 0 < tolerance < 1:
         raise ValueError(f"tolerance is {tolerance}; it must lie between 0 and 1")
 
-    start = _sampler(guess, problem.vectorized)
+    start, p_sizes = Guess(guess, problem.vectorized), _sizes("parameter_scale", parameter_scale, np.abs(p))
 
     def run(first: Guess, first_p: Array, sizes: Array) -> tuple[Solution, Array]:
-        p_sizes = _sizes("parameter_scale", parameter_scale, np.abs(p))
-        shooting = Shooting(problem, sizes, p_sizes, max(tolerance * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR))
         with np.errstate(all="ignore"):  # wild trial points overflow, and are rejected
-            x = shooting.start(first, first_p, intervals)
-            return _iterate(shooting, x, tolerance, max_iterations, callback or int)
+            every = np.concatenate([sizes, p_sizes])
+            equations = Equations(problem, first, first_p, every, scale is not None, intervals)
+            return by_either_method(equations, Newton(max_iterations, callback or int), tolerance)
 
-    places = ends[0] + (ends[-1] - ends[0]) * (SAMPLED if scale is None else SAMPLED[:1])
-    assumed = _sizes("scale", scale, np.abs(start(places)).sum(axis=0) / len(places))
+    if scale is not None:
+        return run(start, p, _sizes("scale", scale, start(ends[:1])[0]))[0]
+    guessed = start.mean_magnitude(ends[0], ends[-1])
+    assumed = _sizes("scale", None, guessed)
     solution, found = run(start, p, assumed)
-    smaller = (found < RESCALE_BELOW * assumed) & (found > NOISE * assumed)
-    if scale is None and smaller.any():
-        solution, _ = run(_sampler(solution, True), solution.parameters, np.where(smaller, found, assumed))
-    return solution
-
-
-def _sampler(guess: Any, vectorized: bool) -> Guess:
-    """The guess as a function that gives a row for each t."""
-    if not callable(guess):
-        return lambda t: np.repeat(np.array(guess, float, ndmin=2), len(t), axis=0)
-    if vectorized or isinstance(guess, Solution):
-        return lambda t: np.ascontiguousarray(as_rows(guess(t), t[None]).T)
-    return lambda t: np.array([guess(place) for place in t.tolist()], float).reshape(len(t), -1)
-
-
-def _iterate(
-    shooting: "Shooting", x: Array, tolerance: float, max_iterations: int, callback: Callable[[int], object]
-) -> tuple[Solution, Array]:
-    """The solution, and the mean magnitude of each component."""
-    iteration, last, factors = 0, None, None
+    # A guess of zero says nothing of the size, so then only the other components show what is noise.
+    noise = NOISE * (assumed if guessed.any() else min(found.max(), 1.0))
+    smaller = (found < RESCALE_BELOW * assumed) & (found > noise)
+    if not smaller.any():
+        return solution
     try:
-        for last, factors in iterates(shooting, x, tolerance):  # noqa: B007
-            if factors:
-                break
-            if iteration == max_iterations:
-                raise NoConvergence(f"no convergence in {max_iterations} iterations; try a closer guess")
-            iteration += 1
-            callback(iteration)
-    except NoConvergence as failure:
-        if last is not None and shooting.holds(last):
-            failure.last = shooting.solution(last, iteration)
-        raise
-    assert last is not None and factors
-    slack = np.abs(factors.slack()[: len(last) - shooting.k]).reshape(-1, shooting.n).max(axis=0)
-    solution = replace(shooting.solution(last, iteration), conditioning=slack)
-    if (np.diff(solution.points) < 0).any():
-        raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
-    return solution, shooting.mean_magnitude(last)
+        return run(Guess(solution, True), solution.parameters, np.where(smaller, found, assumed))[0]
+    except NoConvergence:
+        if (found > tolerance * assumed)[smaller].any():
+            raise
+        return solution  # those components are zero but for noise
 
 
 def _sizes(name: str, given: ArrayLike | None, seen: Array) -> Array:

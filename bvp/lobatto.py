@@ -1,0 +1,34 @@
+"""The coefficients of collocation at eight Lobatto points, which is of order 14 at the nodes.
+
+The values at the points fix a polynomial of degree 7, as the dense output has it. The method is symmetric, so it treats
+growing and decaying modes alike, and unlike Gauss's it keeps its accuracy in components that are stiff.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .problem import Array
+from .solution import dense_basis
+
+STAGES = 8
+
+_ROOTS = np.concatenate([[-1.0], legendre.legroots(legendre.legder(np.eye(STAGES)[-1])), [1.0]])
+# Column j has the Legendre coefficients of the polynomial that is 1 at point j and 0 at the others.
+_LAGRANGE = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
+
+POINTS = (_ROOTS + 1) / 2
+# Row i integrates from 0 to point i + 1. The last row has the weights of the quadrature.
+INTEGRALS = np.ascontiguousarray(legendre.legval(_ROOTS[1:], legendre.legint(_LAGRANGE, lbnd=-1)).T / 2)
+WEIGHTS = INTEGRALS[-1]
+# The two highest Legendre coefficients, from the values. They are small if the polynomial resolves the function.
+HIGHEST = _LAGRANGE[-2:]
+
+_TO_DENSE = np.linalg.inv(dense_basis(POINTS))
+
+
+def polynomials(values: Array) -> Array:
+    """The coefficients in the basis of the dense output, from the values at the points; both have shape (N, 8, n)."""
+    start = values[:, :1]
+    coefficients = _TO_DENSE @ (values - start)  # differences, so that a large constant part loses no digits
+    coefficients[:, :1] = start
+    return coefficients

@@ -1,0 +1,78 @@
+"""The choice between shooting and collocation, falling back from one on the other, and the verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .conditioning import conditioning, is_out_of_reach
+from .equations import Equations, just_inside, node_places
+from .newton import Converged, Newton
+from .problem import Array
+from .shooting import Shooting
+from .solution import NoConvergence, Solution
+from .stiffness import stiffness
+
+# Local errors add up over the steps, so each is held this far below the tolerance.
+LOCAL_ERROR_SHARE = 0.01
+FINEST_LOCAL_ERROR = 1e-14
+# Shooting needs a node or a step for about every four units of stiffness. Collocation is chosen where that exceeds the
+# first of these anywhere, and shooting is not worth trying where it exceeds the second in most places.
+STIFF, TOO_STIFF = 150.0, 1e5
+# An interval of collocation costs the cube of seven times the number of states.
+MOST_COLLOCATED_STATES = 32
+
+OUT_OF_REACH = (
+    "the problem is too ill-conditioned: a mode fades so much on its way to the conditions that they cannot fix it; "
+    "add a condition where it is large, or use a symmetry"
+)
+
+
+def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> tuple[Solution, Array]:
+    """The solution, and the mean magnitude of each component."""
+    method, x, factors = _converged(equations, newton, tolerance)
+    solution = method.solution(x, newton.iterations)
+    solution = replace(solution, conditioning=conditioning(factors, method.first, equations.n))
+    if (solution.points[1:] < solution.points[:-1]).any():
+        raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
+    if is_out_of_reach(factors, method.first, equations.n):
+        raise NoConvergence(OUT_OF_REACH, solution)
+    return solution, method.mean_magnitude(x)
+
+
+def _converged(equations: Equations, newton: Newton, tolerance: float) -> Converged:
+    local = max(tolerance * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
+
+    def by_shooting() -> Converged:
+        shooting = Shooting(equations, local)
+        return newton.solve(shooting, shooting.start(), tolerance)
+
+    def by_collocation() -> Converged:
+        from .adaptation import collocate  # only a stiff problem needs its compiled code
+
+        return collocate(equations, newton, tolerance, local)
+
+    if equations.n > MOST_COLLOCATED_STATES:
+        return by_shooting()
+    along_guess = stiffness(equations, equations.places, equations.values, equations.parameters)
+    if along_guess.max() > STIFF:
+        try:
+            return by_collocation()
+        except NoConvergence:
+            if np.median(along_guess) > TOO_STIFF:
+                raise
+        return by_shooting()
+    try:
+        return by_shooting()
+    except NoConvergence as failure:
+        if failure.last is None or not _is_stiff(equations, failure.last):
+            raise
+        try:
+            return by_collocation()
+        except NoConvergence:
+            raise failure from None
+
+
+def _is_stiff(equations: Equations, iterate: Solution) -> bool:
+    places = just_inside(node_places(iterate.points, equations.fractions))
+    values = np.concatenate([iterate.on_segment(segment, own).T for segment, own in enumerate(places)])
+    return bool(stiffness(equations, places, values, iterate.parameters).max() > STIFF)

@@ -1,0 +1,40 @@
+"""How stiff the equations are along a guess, which decides between shooting and collocation."""
+
+import ctypes
+
+import numpy as np
+
+from .equations import Equations
+from .problem import Array
+
+_FIELD = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 6)
+
+
+def stiffness(equations: Equations, places: list[Array], values: Array, p: Array) -> Array:
+    """The length of the interval over the shortest time in which a mode grows or decays e-fold, at each place.
+
+    The modes are those of f_y at each segment's `places`, where y has these `values`. Oscillation does not count, as
+    collocation has to follow it too. Where f_y is not finite it says nothing.
+    """
+    n, jacobians = equations.n, []
+    values, rate = np.array(values, order="C"), np.empty(n)
+    y, parameters, dy = values.ctypes.data, p.ctypes.data, rate.ctypes.data
+    for field, own in zip(equations.fields, places, strict=True):
+        function, columns = _FIELD(field.address), n + field.parameters
+        identity, found = np.eye(n, columns), np.zeros((len(own), n, columns))
+        s, ds = identity.ctypes.data, found.ctypes.data
+        for t in own.tolist():
+            function(field.context, t, y, parameters, s, columns, dy, ds)
+            y, ds = y + 8 * n, ds + 8 * n * columns
+        jacobians.append(found[:, :, :n])
+    equations.reraise()
+    return equations.length * np.abs(growth_rates(np.concatenate(jacobians))).max(axis=1)
+
+
+def growth_rates(jacobians: Array) -> Array:
+    """The real parts of the eigenvalues of each matrix. They are zero for one that is not finite."""
+    try:
+        return np.linalg.eigvals(jacobians).real
+    except np.linalg.LinAlgError:
+        is_finite = np.isfinite(jacobians).all(axis=(-2, -1), keepdims=True)
+        return np.linalg.eigvals(np.where(is_finite, jacobians, 0.0)).real
