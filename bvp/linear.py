@@ -67,7 +67,7 @@ class DenseMatrix(Matrix):
         self._array.ravel()[row * self.size + column :: self.size + 1][:length] = value
 
     def equilibrated(self, size: Array) -> tuple[Any, Array]:
-        sums = _checked(np.abs(self._array) @ size)
+        sums = checked_sums(np.abs(self._array) @ size)
         return self._array * size / sums[:, None], sums
 
 
@@ -92,13 +92,17 @@ class SparseMatrix(Matrix):
         self._entries.append((np.arange(row, row + length), np.arange(column, column + length), np.full(length, value)))
         self._off_diagonals[0, row : row + length] = self._off_diagonals[1, column : column + length] = False
 
-    def equilibrated(self, size: Array) -> tuple[Any, Array]:
+    def entries(self) -> list[Any]:
+        """Rows, columns and values."""
         # Stored zeros give every column a place for its pivot. Without one SuperLU calls BLAS wrongly, which prints.
         rows, columns = map(np.flatnonzero, self._off_diagonals)
         parts = zip(*self._entries, (rows, columns, np.zeros(len(rows))), strict=True)
-        rows, columns, values = map(np.concatenate, parts)
+        return list(map(np.concatenate, parts))
+
+    def equilibrated(self, size: Array) -> tuple[Any, Array]:
+        rows, columns, values = self.entries()
         values *= size[columns]
-        sums = _checked(np.bincount(rows, np.abs(values), self.size))
+        sums = checked_sums(np.bincount(rows, np.abs(values), self.size))
         values /= sums[rows]
         return sparse.csc_array((values, (rows, columns)), shape=(self.size, self.size)), sums
 
@@ -108,7 +112,7 @@ def block_matrix(size: int) -> Matrix:
 
 
 class Factorisation:
-    """LU of the whole system. Condensing it would multiply the blocks, and bring back single shooting.
+    """LU of the whole system, which stays accurate however much the intervals' matrices would grow in a product.
 
     Columns are scaled by the unknowns' sizes and rows to a sum of 1, so that the pivots do not depend on the units of
     either.
@@ -121,7 +125,7 @@ class Factorisation:
         self._matrix, self._row_size = matrix.equilibrated(size)
         self._least_squares: Any = None
         if not self._factorise(self._matrix):
-            self._factorise(self._matrix + sparse.diags_array(NUDGE * (2 + _scattered(matrix.size)), format="csc"))
+            self._factorise(self._matrix + sparse.diags_array(NUDGE * (2 + scattered(matrix.size)), format="csc"))
             self.regularise()
 
     @property
@@ -150,7 +154,7 @@ class Factorisation:
     @cached_property
     def weakest_equations(self) -> Array:
         """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
-        direction = self._solve(self._solve(_scattered(len(self._row_size))), transposed=True)
+        direction = self._solve(self._solve(scattered(len(self._row_size))), transposed=True)
         return direction / np.sqrt(direction @ direction)
 
     @cached_property
@@ -175,7 +179,7 @@ class Factorisation:
         return self._factors[0].solve(right, "T" if transposed else "N")
 
 
-def _checked(sums: Array) -> Array:
+def checked_sums(sums: Array) -> Array:
     if not math.isfinite(sums.sum()):
         raise NoConvergence("a condition is not finite at the current iterate; try another guess")
     sums[sums == 0] = 1
@@ -183,6 +187,6 @@ def _checked(sums: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _scattered(count: int) -> Array:
+def scattered(count: int) -> Array:
     """Numbers between −1 and 1 with no pattern that a problem could share."""
     return np.sin(np.arange(1.0, count + 1) ** 2)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .elimination import ChainMatrix
 from .equations import Equations, just_inside, node_places
 from .integrator import ARRIVED, FAILED, MAX_NODES, march
 from .linear import Matrix, block_matrix
@@ -53,7 +54,8 @@ class Shooting:
         """Add the nodes that x needs; return x on the new mesh, with its size, its residual and its Jacobian."""
         x, tables = self._probed(x) if self._is_guess else self._refined(x)
         self._is_guess = False
-        n, matrix, p_column, row = self.n, block_matrix(len(x)), len(x) - self.k, 0
+        n, p_column, row = self.n, len(x) - self.k, 0
+        matrix = ChainMatrix(len(x), n) if self.is_large else block_matrix(len(x))
         for segment, (table, first) in enumerate(zip(tables, self.first, strict=False)):
             sensitivities, fractions = table[:, 2 + 4 * n :].reshape(len(table), n, -1), self._fractions[segment]
             matrix.add_intervals(row, n * first, sensitivities, p_column)
