@@ -61,7 +61,7 @@ class Elimination(Factorisation):
             else rest[row : row + n, n * node : n * node + n]
             for node, row in enumerate(firsts)
         ]
-        sums = np.bincount(rows, np.abs(values) * size[columns], matrix.size)
+        sums: Any = np.bincount(rows, np.abs(values) * size[columns], matrix.size)
         for node, block in matrix.transitions.items():
             sums[firsts[node - 1] :][:n] += np.abs(block) @ size[n * (node - 1) : n * node]
         self._row_size = checked_sums(sums)

@@ -16,14 +16,18 @@ class Calculus:
 
     def __init__(self, definitions: Mapping[Symbol, Expr]) -> None:
         self.definitions = dict(definitions)
-        self._inputs: dict[Symbol, set[Symbol]] = {}
+        self._inputs: dict[Expr, frozenset[Symbol]] = {}
         self._gradients: dict[Symbol, dict[Symbol, Expr]] = {}
         for name, definition in definitions.items():
             self._inputs[name] = self.inputs(definition)
 
-    def inputs(self, expression: Expr) -> set[Symbol]:
+    def inputs(self, expression: Expr) -> frozenset[Symbol]:
         """The symbols that an expression depends on, with named quantities looked through."""
-        return set().union(*(self._inputs.get(symbol, {symbol}) for symbol in expression.free_symbols))
+        if expression.is_Symbol:
+            return self._inputs.get(expression, frozenset([expression]))
+        if expression not in self._inputs:
+            self._inputs[expression] = frozenset().union(*map(self.inputs, expression.free_symbols))
+        return self._inputs[expression]
 
     def needed(self, *expressions: Expr) -> dict[Symbol, Expr]:
         """The definitions that the expressions use, directly or not, in order."""

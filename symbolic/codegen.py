@@ -7,19 +7,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Basic, Expr, Symbol
 from sympy.printing.pycode import PythonCodePrinter
 
 from .calculus import Calculus
 from .kernel_records import BY_CONTROLS, BY_DATA, BY_VARIABLES, HESSIAN, VALUE
 
 
+# A step makes a symbol of this name, or this atom, or applies a function to the results of earlier steps.
+Step = str | Basic | tuple[type[Basic], *tuple[int, ...]]
+
+
 @dataclass(frozen=True)
 class Canonical:
-    """A function of x0, x1, ...: the controls, the other variables, the data, and last the lifted numbers."""
+    """A function of x0, x1, ...: the controls, the other variables, the data, and last the lifted numbers.
 
-    expression: Expr
-    definitions: tuple[tuple[Symbol, Expr], ...]
+    It is kept as the `steps` that would build it, since only a function that is not in the cache needs building. The
+    last gives its value, and those in `defined` give the named quantities d0, d1, ...
+    """
+
+    steps: tuple[Step, ...]
+    defined: tuple[int, ...]
     inputs: tuple[Symbol, ...]
     controls: int
     variables: int
@@ -28,14 +36,17 @@ class Canonical:
     @property
     def content(self) -> str:
         """Everything that the source depends on."""
-        trees = [_tree(part) for pair in self.definitions for part in pair]
-        return repr((self.controls, self.variables, len(self.inputs), _tree(self.expression), trees))
+        return repr((self.controls, self.variables, len(self.inputs), self.steps, self.defined))
 
-
-def _tree(node: sympy.Basic) -> str:
-    return (
-        f"{type(node).__name__}({','.join(map(_tree, node.args))})" if node.args else getattr(node, "name", str(node))
-    )
+    def built(self) -> tuple[Expr, dict[Symbol, Expr]]:
+        """The expression and its definitions."""
+        made: list[Expr] = []
+        for step in self.steps:
+            if isinstance(step, tuple):
+                made.append(step[0](*(made[k] for k in step[1:])))
+            else:
+                made.append(Symbol(step) if isinstance(step, str) else step)
+        return made[-1], {Symbol(f"d{i}"): made[k] for i, k in enumerate(self.defined)}
 
 
 def canonical(
@@ -44,13 +55,15 @@ def canonical(
     """Second derivatives are taken by `controls`, and by those of `variables` that appear."""
     present = calculus.inputs(expression)
     inputs = [*controls, *(symbol for symbol in variables if symbol in present)]
-    count = len(inputs)
-    renamed: dict[sympy.Basic, sympy.Basic] = {symbol: Symbol(f"x{i}") for i, symbol in enumerate(inputs)}
-    definitions: list[tuple[Symbol, Expr]] = []
-    literals: list[float] = []
-    shapes: dict[sympy.Basic, str] = {}
+    count, step_of = len(inputs), dict[Basic, int]((symbol, i) for i, symbol in enumerate(inputs))
+    steps: list[Step] = [f"x{i}" for i in range(count)]
+    defined, literals, shapes = list[int](), list[float](), dict[Basic, str]()
 
-    def shape(node: sympy.Basic) -> str:
+    def added(step: Step) -> int:
+        steps.append(step)
+        return len(steps) - 1
+
+    def shape(node: Basic) -> str:
         """An order for terms and factors that does not depend on the values of numbers."""
         if node not in shapes:
             parts = [shape(part) for part in node.args]
@@ -58,32 +71,33 @@ def canonical(
             shapes[node] = f"{type(node).__name__}({inner})" if parts else getattr(node, "name", "#")
         return shapes[node]
 
-    def convert(node: sympy.Basic) -> sympy.Basic:
+    def convert(node: Basic) -> int:
         if node.is_Number or node.is_NumberSymbol:
             literals.append(float(node))
-            return Symbol(f"c{len(literals) - 1}")
-        if node not in renamed:
-            renamed[node] = rebuild(node)
-        return renamed[node]
+            return added(f"c{len(literals) - 1}")
+        if node not in step_of:
+            step_of[node] = added(rebuild(node))
+        return step_of[node]
 
-    def rebuild(node: sympy.Basic) -> sympy.Basic:
+    def rebuild(node: Basic) -> Step:
         if node in calculus.definitions:
-            body = convert(calculus.definitions[node])
-            definitions.append((Symbol(f"d{len(definitions)}"), body))
-            return definitions[-1][0]
+            defined.append(convert(calculus.definitions[node]))
+            return f"d{len(defined) - 1}"
         if node.is_Symbol:
             inputs.append(node)
-            return Symbol(f"x{len(inputs) - 1}")
+            return f"x{len(inputs) - 1}"
         if node.is_Pow and node.exp.is_Number:
             # A whole power has a derivative at zero, and a meaning below it, that a general power lacks.
             whole = float(node.exp).is_integer()
             if whole or node.exp.is_Rational:
-                return convert(node.base) ** (int(node.exp) if whole else node.exp)
+                return sympy.Pow, convert(node.base), added(sympy.Integer(int(node.exp)) if whole else node.exp)
         parts = sorted(node.args, key=shape) if node.is_Add or node.is_Mul else node.args
-        return node.func(*(part if node.is_Mul and part == -1 else convert(part) for part in parts)) if parts else node
+        is_sign = (node.is_Mul and part is sympy.S.NegativeOne for part in parts)
+        operands = [added(part) if sign else convert(part) for part, sign in zip(parts, is_sign, strict=True)]
+        return (node.func, *operands) if parts else node
 
-    body = convert(sympy.S(expression))
-    return Canonical(body, tuple(definitions), tuple(inputs), len(controls), count, tuple(literals))
+    added((sympy.Add, convert(sympy.S(expression))))
+    return Canonical(tuple(steps), tuple(defined), tuple(inputs), len(controls), count, tuple(literals))
 
 
 class _Printer(PythonCodePrinter):
@@ -104,19 +118,20 @@ class _Printer(PythonCodePrinter):
 
 def source(function: Canonical) -> tuple[dict[int, str], list[tuple[int, int]]]:
     """For each mode, statements that read `x` and write `out`; and the two inputs of each entry of the Hessian."""
-    calculus = Calculus(dict(function.definitions))
+    expression, definitions = function.built()
+    calculus = Calculus(definitions)
     x = [Symbol(f"x{i}") for i in range(len(function.inputs))]
     position = {symbol: i for i, symbol in enumerate(x)}
     position |= {Symbol(f"c{i}"): len(x) + i for i in range(len(function.literals))}
     m, k = function.controls, function.variables
-    first = calculus.gradient(function.expression, x)
+    first = calculus.gradient(expression, x)
     # The block of the controls comes first and is dense, for the Newton iteration of the control law.
     second = {(i, j): sympy.S.Zero for i in range(m) for j in range(i + 1)}
     for j in range(k):
         later = calculus.gradient(first.get(x[j], sympy.S.Zero), x[j:k])
         second |= {(position[symbol], j): entry for symbol, entry in later.items()}
 
-    value = [(0, function.expression)]
+    value = [(0, expression)]
     gradient = [(1 + i, first.get(symbol, sympy.S.Zero)) for i, symbol in enumerate(x)]
     hessian = [(1 + len(x) + i, entry) for i, entry in enumerate(second.values())]
     modes = {

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from .columns import Columns
 from .derivation import Derivation
-from .interval import Interval
+from .interval import interval_of
 from .jet import Jet
 from .kernel_calls import KERNEL, Kernel
 from .kernel_records import LAW, TERM
@@ -24,7 +24,7 @@ class Compiler:
     """
 
     def __init__(self, model: Model, announce: Callable[[str], object]) -> None:
-        self.model, self.columns, self.interval = model, Columns(model), Interval(model)
+        self.model, self.columns, self.interval = model, Columns(model), interval_of(model)
         derivations = [Derivation(model, phase) for phase in range(len(model.phases))]
         self.derivations: list[Derivation] = model.derived.setdefault("derivations", derivations)
         self.index = {symbol: i for i, symbol in enumerate(self.columns.symbols)}

@@ -5,7 +5,7 @@ import numpy as np
 from .checks import check_order
 from .model import Model
 from .term import Array
-from .time_functions import TimeFunctions
+from .time_functions import TimeFunctions, functions_of_time
 
 # Places this close, relative to the largest, are one place that rounding has split: 1 - 0.7 is not 0.3.
 SAME_PLACE = 1e-12
@@ -14,6 +14,19 @@ SAME_PLACE = 1e-12
 def just_before(t: Array | float) -> Array:
     """Data is continuous from the right, so this is where its left limit is found."""
     return np.nextafter(np.asarray(t, float), -np.inf)
+
+
+def interval_of(model: Model) -> "Interval":
+    """Along a sweep it is kept from the model before, unless it depends on the number that has changed."""
+    if "of the interval" not in model.derived:
+        entries = [entry for table in model.tables.values() for entry in (*table.at, *table.values)]
+        parts = [*model.edges, *entries, *model.steps.values(), *functions_of_time(model)]
+        model.derived["of the interval"] = list(set().union(*map(model.calculus.inputs, parts)))
+    numbers = [model.constants.get(name) for name in model.derived["of the interval"]]
+    before, interval = model.derived.get("interval", (None, None))
+    if numbers != before:
+        model.derived["interval"] = numbers, (interval := Interval(model))
+    return interval
 
 
 class Interval:

@@ -1,7 +1,9 @@
 """A statement in the one form that the derivation works on."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -250,9 +252,19 @@ class Model:
         """The number that an expression of the constants stands for."""
         if expression in self.constants:
             return self.constants[expression]
+        with suppress(KeyError, OverflowError, ValueError):  # most are this simple, and SymPy's own numbers are slow
+            if math.isfinite(plain := _plain_value(expression, self.constants)):
+                return plain + 0.0
         whole = self.calculus.expanded(expression)
         number = whole.xreplace({symbol: sympy.Float(self.constants[symbol]) for symbol in whole.free_symbols})
         if not number.is_real:
             names = ", ".join(f"constants.{symbol}" for symbol in sorted(whole.free_symbols, key=str))
             raise ProblemError(f"{names}: they make {whole} infinite or complex; change one")
         return float(number)
+
+
+def _plain_value(expression: Expr, constants: Mapping[Symbol, float]) -> float:
+    """Of sums and products of numbers and constants. Anything else raises `KeyError`."""
+    if expression.is_Add or expression.is_Mul:
+        return (math.fsum if expression.is_Add else math.prod)(_plain_value(own, constants) for own in expression.args)
+    return float(expression) if expression.is_Number else constants[expression]

@@ -71,9 +71,7 @@ class TimeFunctions:
 
     def features(self) -> tuple[Array, Array]:
         """The places at which there may be a narrow feature, and breaks around those that have one."""
-        if "functions of time" not in self._model.derived:
-            self._model.derived["functions of time"] = _functions_of_time(self._model)
-        if not (functions := self._model.derived["functions of time"]):
+        if not (functions := functions_of_time(self._model)):
             return np.zeros(0), np.zeros(0)
         places = self._landmarks(functions)
         lengths = np.abs(places - self._origin) if self._is_free else np.full(len(places), self._end - self._start)
@@ -137,8 +135,10 @@ def _parts(node: Basic, model: Model) -> Iterator[Expr]:
             yield from _parts(inner, model)
 
 
-def _functions_of_time(model: Model) -> list[Expr]:
+def functions_of_time(model: Model) -> list[Expr]:
     """The largest parts of the dynamics, the cost and the constraints that are nonlinear functions of time alone."""
+    if "functions of time" in model.derived:
+        return model.derived["functions of time"]
     definitions, found = model.calculus.definitions, dict[Expr, None]()
     known: dict[Basic, tuple[bool, bool, bool]] = {}
 
@@ -161,4 +161,4 @@ def _functions_of_time(model: Model) -> list[Expr]:
     for expression in (*model.running, *{c.form for c in model.constraints}):
         if visit(expression)[1:] == (True, False):
             found[expression] = None
-    return list(found)
+    return model.derived.setdefault("functions of time", list(found))

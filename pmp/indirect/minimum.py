@@ -2,7 +2,9 @@
 
 import itertools
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,18 +44,22 @@ COARSE, MEDIUM, FINE = Grid(5, 200), Grid(9, 200), Grid(13, 1500)
 class Faults:
     """How far a law's control is from minimising H at k points. All are scaled, and positive is bad.
 
-    violation            (k, constraints)  of each mixed constraint
+    violation            (k, constraints)  of each mixed constraint; it takes long, and is found only if asked for
     negative_multiplier  (k, active)
     concavity            (k,)              minus the least curvature of H along the active constraints
     gain                 (k,)              by how much the `better_control`, (k, m), lowers H
     """
 
     points: Points
-    violation: Array
+    find_violation: Callable[[], Array]
     negative_multiplier: Array
     concavity: Array
     gain: Array
     better_control: Array
+
+    @cached_property
+    def violation(self) -> Array:
+        return self.find_violation()
 
     @property
     def is_solved(self) -> Flags:
@@ -104,9 +110,13 @@ class Minimiser:
         """Of the law at places t, shape (k,), with z, shape (k, 2n)."""
         columns, constraints, scales = self.system.columns, self.system.constraints, self.scales
         points, active = law(t, z, marching), list(law.active.constraints)
-        violation = np.where(constraints.is_mixed, -constraints.margins(points.v) / scales.constraint, -np.inf)
-        # Along a kink its second branch holds with equality only on an exact trajectory.
-        violation[:, [constraints.kinks[i][1] for i in active if i in constraints.kinks]] = -np.inf
+
+        def violation() -> Array:
+            found = np.where(constraints.is_mixed, constraints.margins(points.v) / -scales.constraint, -np.inf)
+            # Along a kink its second branch holds with equality only on an exact trajectory.
+            found[:, [constraints.kinks[i][1] for i in active if i in constraints.kinks]] = -np.inf
+            return found
+
         multipliers = points.multipliers * scales.constraint[active] / scales.hamiltonian
         negative = np.where((constraints.is_mixed & ~constraints.is_equation)[active], -multipliers, -np.inf)
 
