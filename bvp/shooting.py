@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .elimination import ChainMatrix
+from .chain import ChainMatrix
 from .equations import Equations, just_inside, node_places
 from .integrator import ARRIVED, FAILED, MAX_NODES, march
 from .linear import Matrix, block_matrix
