@@ -45,7 +45,7 @@ def stages(spec: dict[str, Any]) -> list[Stage]:
     return [Stage(spec, spec["constants"] | step) for step in (*steps, {})]
 
 
-def _shooting_problem(stage: Stage, wrap: Callable[[Any], Any]) -> bvp.Problem:
+def _bvp_problem(stage: Stage, wrap: Callable[[Any], Any]) -> bvp.Problem:
     y, p = sympy.IndexedBase("Y"), sympy.IndexedBase("P")
     indexed = {v: y[i] for i, v in enumerate(stage.y)} | {v: p[i] for i, v in enumerate(stage.p)}
     rhs = [wrap(sympy.lambdify((T, y, p), tuple(1.0 * f.subs(indexed) for f in own), "math")) for own in stage.rates]
@@ -63,9 +63,9 @@ def _shooting_problem(stage: Stage, wrap: Callable[[Any], Any]) -> bvp.Problem:
     return bvp.Problem(rhs, (float(stage.points[0]), float(stage.points[-1])), boundary, interior, vectorized=True)
 
 
-def by_shooting(spec: dict[str, Any], wrap: Callable[[Any], Any]) -> Callable[[float], Any]:
+def by_bvp(spec: dict[str, Any], wrap: Callable[[Any], Any]) -> Callable[[float], Any]:
     every = stages(spec)
-    problems, guess = [_shooting_problem(stage, wrap) for stage in every], sympy.lambdify(T, every[0].guess)
+    problems, guess = [_bvp_problem(stage, wrap) for stage in every], sympy.lambdify(T, every[0].guess)
 
     def run(tolerance: float) -> Any:
         solution: Any = guess
@@ -77,7 +77,7 @@ def by_shooting(spec: dict[str, Any], wrap: Callable[[Any], Any]) -> Callable[[f
     return run
 
 
-def _collocation_problem(stage: Stage) -> dict[str, Any]:
+def _scipy_problem(stage: Stage) -> dict[str, Any]:
     """The segments side by side on [0, 1], with exact Jacobians."""
     copies = [[sympy.Symbol(f"{y}{k}") for y in stage.y] for k in range(len(stage.rates))]
     y, rates = [symbol for own in copies for symbol in own], []
@@ -106,9 +106,9 @@ def _collocation_problem(stage: Stage) -> dict[str, Any]:
     }
 
 
-def by_collocation(spec: dict[str, Any], nodes: int) -> Callable[[float], Any]:
+def by_scipy(spec: dict[str, Any], nodes: int) -> Callable[[float], Any]:
     every = stages(spec)
-    first, problems, mesh = every[0], [_collocation_problem(stage) for stage in every], np.linspace(0, 1, nodes)
+    first, problems, mesh = every[0], [_scipy_problem(stage) for stage in every], np.linspace(0, 1, nodes)
     points, guess = sympy.lambdify([first.p], first.points), sympy.lambdify(T, first.guess)
     ends = points(first.parameters)
     start = np.vstack([np.broadcast_arrays(mesh, *guess(a + (b - a) * mesh))[1:] for a, b in pairwise(ends)])

@@ -6,8 +6,8 @@ import numpy as np
 
 from .collocation import Collocation
 from .equations import Equations, node_places
-from .layers import parts_for_layers
-from .lobatto import HIGHEST, POINTS, STAGES
+from .layers import FAST, SLOW, parts_for_layers
+from .lobatto import HIGHEST, STAGES
 from .mesh import Mesh
 from .newton import Converged, Newton
 from .problem import Array
@@ -16,7 +16,7 @@ from .solution import NoConvergence
 # The first mesh follows the guess to this share of its size, if so many rounds of halving can do that.
 GUESS_ERROR, GUESS_ROUNDS = 1e-2, 10
 # It has one in so many of the steps of an earlier solution.
-STEPS_PER_INTERVAL = 4
+STEPS_PER_INTERVAL = 3
 # Where Newton's method fails, it starts again from the guess on a halved mesh, so many times.
 RESTARTS = 2
 # An interval is cut into at most this many parts at a time, which aim at this share of the tolerance.
@@ -85,7 +85,7 @@ def _following_the_guess(collocation: Collocation) -> Array:
     """Refine the mesh for the layers that the guess has or that the equations allow, and return the guess on it."""
     guess, p, rounds = collocation.equations.guess, collocation.equations.parameters, 0
     while True:
-        t = collocation.mesh.points(p, POINTS)[0]
+        t = collocation.mesh.points(p)[0]
         values, rounds = guess(t.ravel()).reshape(*t.shape, -1), rounds + 1
         parts = _for_layers(collocation, values, p)
         if rounds <= GUESS_ROUNDS:
@@ -94,14 +94,14 @@ def _following_the_guess(collocation: Collocation) -> Array:
         if parts.max() == 1:
             return values
         _check_room(collocation, parts)
-        collocation.mesh = collocation.mesh.divided(p, parts)
+        collocation.lay(collocation.mesh.divided(p, parts))
 
 
 def _restarted(collocation: Collocation) -> Array:
     """The guess, on the present mesh halved."""
     equations, mesh = collocation.equations, collocation.mesh
     halved = mesh.divided(mesh.parameters, np.full(len(mesh), 2))
-    collocation.mesh = Mesh.through(equations.problem, equations.parameters, halved.places(mesh.parameters))
+    collocation.lay(Mesh.through(equations.problem, equations.parameters, halved.places(mesh.parameters)))
     collocation.scale = equations.scale
     return _following_the_guess(collocation)
 
@@ -114,8 +114,10 @@ def _graded(collocation: Collocation, values: Array, p: Array) -> Array:
 
 
 def _for_layers(collocation: Collocation, values: Array, p: Array) -> Any:
-    parts = parts_for_layers(collocation.growth(values, p), collocation.mesh.corners(p))
-    return np.where(collocation.mesh.is_divisible(p), parts, 1) if parts.max() > 1 else parts
+    growth, mesh = collocation.growth(values, p, SLOW), collocation.mesh
+    if np.abs(growth).max() <= FAST:
+        return np.ones(len(mesh), np.int64)
+    return np.where(mesh.is_divisible(p), parts_for_layers(growth, mesh.corners(p)), 1)
 
 
 def _divided(collocation: Collocation, values: Array, p: Array, parts: Any) -> Array:

@@ -28,14 +28,45 @@ class Collocation:
     """
 
     def __init__(self, equations: Equations, mesh: Mesh, tolerance: float) -> None:
-        self.equations, self.mesh, self.tolerance = equations, mesh, tolerance
+        self.equations, self.tolerance = equations, tolerance
         self.n, self.k, self.is_large, self.scale = equations.n, equations.k, equations.is_large, equations.scale
         self._fields = np.array([(own.address, own.context, own.parameters) for own in equations.fields], np.int64)
         self._jacobians = _NO_JACOBIANS
+        self.lay(mesh)
 
-    @property
-    def first(self) -> list[int]:
-        return self.mesh.first
+    def lay(self, mesh: Mesh) -> None:
+        """`_outer` is the number of unknowns before the inner stages, and `_entries` has where each value is in x."""
+        self.mesh, self.first = mesh, mesh.first
+        self._outer = self.n * mesh.first[-1] + self.k
+        self._length = self._outer + (STAGES - 2) * self.n * len(mesh)
+        self._of_p = slice(self._outer - self.k, self._outer)
+        self._entries = np.empty((len(mesh), STAGES, self.n), np.int64)
+        stages.locate(mesh.leaving, self._outer, self._entries)
+
+    def joined(self, values: Array, p: Array) -> Array:
+        """x from the values and the parameters."""
+        x = np.empty(self._length)
+        x[self._entries], x[self._of_p] = values, p
+        return x
+
+    def split(self, x: Array) -> tuple[Array, Array]:
+        """The values and the parameters."""
+        return x[self._entries], x[self._of_p]
+
+    def holds(self, x: Array) -> bool:
+        """Whether x is laid out on the present mesh."""
+        return len(x) == self._length
+
+    def size(self, x: Array) -> Array:
+        """What a change in each unknown is measured against."""
+        values, p = self.split(x)
+        return self._spread(self.sizes(values), p)
+
+    def sizes(self, values: Array) -> Array:
+        """The size of y on each interval, shape (N, n)."""
+        sizes = np.empty((len(values), self.n))
+        stages.measure(values, self.scale, sizes)
+        return sizes
 
     def rescale(self, x: Array) -> None:
         """Unless the scale was given, raise it to the solution's: where a large y crosses zero it has few digits."""
@@ -43,116 +74,83 @@ class Collocation:
             self.scale = self.equations.scale.copy()
             self.scale[: self.n] = np.maximum(self.scale[: self.n], self.mean_magnitude(x))
 
-    def joined(self, values: Array, p: Array) -> Array:
-        """x from the values and the parameters."""
-        nodes = np.empty((self.mesh.first[-1], self.n))
-        nodes[self.mesh.leaving + 1] = values[:, -1]
-        nodes[self.mesh.leaving] = values[:, 0]
-        return np.concatenate([nodes.ravel(), p, values[:, 1:-1].ravel()])
-
-    def split(self, x: Array) -> tuple[Array, Array]:
-        """The values and the parameters."""
-        n, leaving, count = self.n, self.mesh.leaving, self.n * self.mesh.first[-1]
-        nodes, values = x[:count].reshape(-1, n), np.empty((len(leaving), STAGES, n))
-        values[:, 0], values[:, -1] = nodes[leaving], nodes[1:][leaving]
-        values[:, 1:-1] = x[count + self.k :].reshape(len(leaving), -1, n)
-        return values, x[count : count + self.k]
-
-    def holds(self, x: Array) -> bool:
-        """Whether x is laid out on the present mesh."""
-        return len(x) == self._outer + (STAGES - 2) * self.n * len(self.mesh)
-
-    def size(self, x: Array) -> Array:
-        """What a change in each unknown is measured against."""
-        values, p = self.split(x)
-        sizes = self.sizes(values)[:, None].repeat(STAGES, axis=1)
-        return self.joined(sizes, np.maximum(np.abs(p), self.scale[self.n :]))
-
-    def sizes(self, values: Array) -> Array:
-        """The size of y on each interval, shape (N, n)."""
-        return np.maximum(np.maximum.reduce(np.abs(values.transpose(1, 0, 2), order="C")), self.scale[: self.n])
-
     def residual(self, x: Array) -> Array:
         """Those of the seven later stages of each interval, then the conditions."""
-        conditions = self.equations.conditions.residuals(x[: self._outer], self.mesh.first)
+        conditions = self.equations.conditions.residuals(x[: self._outer], self.first)
         values, p = self.split(x)
-        t, widths = self.mesh.points(p, POINTS)
-        return np.concatenate([_stage_residuals(values, widths, self._evaluated(t, values, p)), *conditions])
+        t, widths = self.mesh.points(p)
+        return np.concatenate([_stage_residuals(values, self._changes(t, widths, values, p)), *conditions])
 
     def linearise(self, x: Array) -> tuple[Array, Array, Array, Condensed]:
         """x, on a new mesh if a point has crossed a break; and its size, its residual and its Jacobian."""
-        values, p = self.split(x)
-        if self.mesh.has_crossed(p):
+        if self.mesh.has_crossed(x[self._of_p]):
             x = self._laid_again(x)
-            values, p = self.split(x)
-        t, widths = self.mesh.points(p, POINTS)
-        jacobians = np.empty((*values.shape, self.n + self.k))
-        rates = self._evaluated(t, values, p, jacobians)
-        jacobians *= widths[:, None, None, None]
+        values, p = self.split(x)
+        t, widths = self.mesh.points(p)
+        self._jacobians = jacobians = np.empty((*values.shape, self.n + self.k))
+        residuals = _stage_residuals(values, self._changes(t, widths, values, p, jacobians))
         if self.mesh.motion is not None:
-            jacobians[..., self.n :] += self._by_motion(t, widths, values, p, rates)
-        if not math.isfinite(rates.sum() + jacobians.sum()):
-            where = t.flat[np.isfinite(rates.sum(axis=2) + jacobians.sum(axis=(2, 3))).argmin()]
+            jacobians[..., self.n :] += self._by_motion(t, widths, values, p)
+        if not math.isfinite(residuals.sum() + jacobians.sum()):
+            totals = self._changes(t, widths, values, p).sum(axis=2) + jacobians.sum(axis=(2, 3))
+            where = t.flat[np.isfinite(totals).argmin()]
             raise NoConvergence(f"the right-hand side is not finite near t = {where:.6g}; try another guess")
 
-        sizes, size, outer = self.sizes(values), self.size(x), self._outer
-        self._jacobians = jacobians
-        condensed = Condensed(self.mesh, jacobians, sizes)
+        sizes = self.sizes(values)
+        size, condensed = self._spread(sizes, p), Condensed(self.mesh, jacobians, sizes)
         row = self.n * len(self.mesh)
-        conditions = self.equations.conditions.linearise(x[:outer], self.mesh.first, size, condensed.matrix, row)
-        return x, size, np.concatenate([_stage_residuals(values, widths, rates), *conditions]), condensed
+        conditions = self.equations.conditions.linearise(x[: self._outer], self.first, size, condensed.matrix, row)
+        return x, size, np.concatenate([residuals, *conditions]), condensed
 
     def errors(self, values: Array, p: Array, samples: Any) -> Array:
         """Each interval's relative error, from the defect at so many places. It uses the last Jacobian."""
-        (starts, stops), sizes, errors = self.mesh.intervals(p), self.sizes(values), np.empty(len(values))
-        # The least of those at the two ends, so that one stiff point does not excuse the whole interval.
-        at_ends = np.abs(self._jacobians[:, :: STAGES - 1, :, : self.n]) @ sizes[:, None, :, None]
-        response = np.minimum(at_ends[:, 0, :, 0], at_ends[:, 1, :, 0])
-        mesh = self._fields, self.mesh.segments, starts, stops - starts
-        stages.estimate(*mesh, polynomials(values), p, samples, sizes, response, errors)
+        mesh, errors = (self._fields, self.mesh.segments, *self.mesh.intervals(p)), np.empty(len(values))
+        stages.estimate(*mesh, polynomials(values), p, samples, self.sizes(values), self._jacobians, errors)
         self.equations.reraise()
         return errors
 
-    def growth(self, values: Array, p: Array) -> Array:
-        """The width times the real parts of the eigenvalues of f_y, at both ends of each interval; shape (N, 2, n)."""
-        t, widths = self.mesh.points(p, POINTS[:: STAGES - 1])
-        jacobians = np.empty((len(t), 2, self.n, self.n + self.k))
-        self._evaluated(t, values[:, :: STAGES - 1].copy(), p, jacobians)
-        return growth_rates(jacobians[..., : self.n]) * widths[:, None, None]
+    def growth(self, values: Array, p: Array, negligible: float) -> Array:
+        """The real parts of the eigenvalues of h f_y at both ends of each interval, shape (N, 2, n)."""
+        t, widths = self.mesh.points(p)
+        ends, jacobians = slice(None, None, STAGES - 1), np.empty((len(t), 2, self.n, self.n + self.k))
+        self._changes(t[:, ends].copy(), widths, values[:, ends].copy(), p, jacobians)
+        return growth_rates(jacobians[..., : self.n], negligible)
 
     def divide(self, values: Array, p: Array, parts: Any) -> Array:
         """Cut each interval into so many equal parts, and return the values on those."""
-        old, parents = self.mesh.intervals(p), np.arange(len(parts)).repeat(parts)
-        self.mesh = self.mesh.divided(p, parts)
+        old = self.mesh.intervals(p)
+        self.lay(self.mesh.divided(p, parts))
         divided = np.empty((len(self.mesh), STAGES, self.n))
-        stages.interpolate(polynomials(values), *old, parents, *self.mesh.intervals(p), POINTS, divided)
+        stages.interpolate(polynomials(values), *old, parts, *self.mesh.intervals(p), POINTS, divided)
         return divided
 
     def solution(self, x: Array, iterations: int) -> Solution:
         values, p = self.split(x)
-        parts = np.ceil(np.maximum(self.growth(values, p).max(axis=(1, 2)) / GROWTH_BETWEEN_NODES, 1))
-        nodes = (self.mesh.divided(p, parts) if parts.sum() <= MAX_NODES else self.mesh).places(p)
+        growth = growth_rates(self._jacobians[:, STAGES // 2, :, : self.n], GROWTH_BETWEEN_NODES)
+        nodes = self.mesh
+        if growth.max() > GROWTH_BETWEEN_NODES:
+            parts = np.ceil(np.maximum(growth.max(axis=1) / GROWTH_BETWEEN_NODES, 1))
+            nodes = self.mesh.divided(p, parts) if parts.sum() <= MAX_NODES else nodes
         ends = self.equations.problem._positions(p)
-        return Solution(ends, p.copy(), tuple(nodes), iterations, self._records(values, p))
+        return Solution(ends, p.copy(), tuple(nodes.places(p)), iterations, self._records(values, p))
 
     def mean_magnitude(self, x: Array) -> Array:
         values, p = self.split(x)
-        starts, stops = self.mesh.intervals(p)
-        widths = np.abs(stops - starts)
-        return widths @ (WEIGHTS @ np.abs(values)) / widths.sum()
+        widths = np.abs(self.mesh.points(p)[1])
+        return WEIGHTS @ (widths @ np.abs(values).reshape(len(widths), -1)).reshape(STAGES, -1) / widths.sum()
 
-    @property
-    def _outer(self) -> int:
-        """The number of unknowns before the inner stages."""
-        return self.n * self.mesh.first[-1] + self.k
+    def _spread(self, sizes: Array, p: Array) -> Array:
+        """The size of each unknown, from that of y on each interval."""
+        return self.joined(sizes.repeat(STAGES, axis=0).reshape(-1, STAGES, self.n), np.maximum(np.abs(p), self.scale[self.n :]))
 
-    def _evaluated(self, t: Array, values: Array, p: Array, jacobians: Array = _NO_JACOBIANS) -> Array:
-        rates = np.empty_like(values)
-        stages.evaluate(self._fields, self.mesh.segments, t, values, p, rates, jacobians)
+    def _changes(self, t: Array, widths: Array, values: Array, p: Array, jacobians: Array = _NO_JACOBIANS) -> Array:
+        """h f at the places t of each interval. Its derivatives are filled in if `jacobians` is given."""
+        changes = np.empty(values.shape)
+        stages.evaluate(self._fields, self.mesh.segments, t, widths, values, p, changes, jacobians)
         self.equations.reraise()
-        return rates
+        return changes
 
-    def _by_motion(self, t: Array, widths: Array, values: Array, p: Array, rates: Array) -> Array:
+    def _by_motion(self, t: Array, widths: Array, values: Array, p: Array) -> Array:
         """The derivatives of h f by p as the nodes move with it, shape (N, 8, n, k)."""
         assert self.mesh.motion is not None
         at_start, at_stop = self.mesh.motion[self.mesh.leaving], self.mesh.motion[self.mesh.leaving + 1]
@@ -160,18 +158,19 @@ class Collocation:
         shift = at_start[:, None, None] + POINTS[:, None, None] * widening
         # Towards the middle of the interval, so as to cross no break.
         nearby = t + DIFFERENCE_STEP * (t.mean(axis=1, keepdims=True) - t)
-        per_step = np.where(nearby == t, 0.0, widths[:, None] / (nearby - t))
-        by_time = (self._evaluated(nearby, values, p) - rates) * per_step[..., None]
+        rates, nearby_rates = (self._changes(own, np.ones(len(t)), values, p) for own in (t, nearby))
+        by_time = (nearby_rates - rates) * np.where(nearby == t, 0.0, widths[:, None] / (nearby - t))[..., None]
         return rates[..., None] * widening + by_time[..., None] * shift
 
     def _records(self, values: Array, p: Array) -> tuple[Array, ...]:
         """Each segment's dense output, without the intervals that have no length or run against it."""
-        starts, stops = self.mesh.intervals(p)
-        rows = np.column_stack([starts, stops - starts, polynomials(values).reshape(len(values), -1)])
+        rows, ends = np.empty((len(values), 2 + STAGES * self.n)), self.equations.problem._positions(p)
+        rows[:, 0], rows[:, 1] = self.mesh.intervals(p)[0], self.mesh.points(p)[1]
+        rows[:, 2:] = polynomials(values).reshape(len(values), -1)
         records = []
-        for segment, length in enumerate(np.diff(self.equations.problem._positions(p))):
-            own = rows[self.mesh.segments == segment]
-            is_kept = own[:, 1] * np.sign(length) > 0
+        for segment, intervals in enumerate(self.mesh.by_segment):
+            own = rows[intervals]
+            is_kept = own[:, 1] > 0 if ends[segment] < ends[segment + 1] else own[:, 1] < 0
             if not is_kept.any():  # a segment of no length holds its value
                 own[0, 1], is_kept[0] = 1.0, True
             records.append(own[is_kept])
@@ -179,14 +178,14 @@ class Collocation:
 
     def _laid_again(self, x: Array) -> Array:
         """x on a mesh that has a node on each break where it is now."""
-        old, (_, p) = self.solution(x, 0), self.split(x)
-        self.mesh = Mesh.through(self.equations.problem, p, self.mesh.places(p))
-        t, values = self.mesh.points(p, POINTS)[0], np.empty((len(self.mesh), STAGES, self.n))
-        for segment in range(len(self._fields)):
-            own = self.mesh.segments == segment
-            values[own] = old.on_segment(segment, t[own]).transpose(1, 2, 0)
-        return self.joined(values, p)
+        old, p = self.solution(x, 0), x[self._of_p]
+        self.lay(Mesh.through(self.equations.problem, p, self.mesh.places(p)))
+        t = self.mesh.points(p)[0]
+        parts = [old.on_segment(segment, t[own]) for segment, own in enumerate(self.mesh.by_segment)]
+        return self.joined(np.concatenate(parts, axis=1).transpose(1, 2, 0), p)
 
 
-def _stage_residuals(values: Array, widths: Array, rates: Array) -> Array:
-    return (values[:, :1] - values[:, 1:] + widths[:, None, None] * (INTEGRALS @ rates)).ravel()
+def _stage_residuals(values: Array, changes: Array) -> Array:
+    residuals = np.empty(len(values) * (STAGES - 1) * values.shape[2])
+    stages.integrate(INTEGRALS, values, changes, residuals)
+    return residuals

@@ -3,12 +3,10 @@
 What is left has the form of the shooting equations: a transition matrix for each interval, and the conditions.
 """
 
-from typing import Any
-
 import numpy as np
 
-from . import stages
-from .linear import Factorisation, Matrix, block_matrix
+from . import elimination
+from .linear import Factorisation, block_matrix
 from .lobatto import INTEGRALS, STAGES
 from .mesh import Mesh
 from .problem import Array
@@ -23,36 +21,29 @@ class Condensed:
 
     def __init__(self, mesh: Mesh, jacobians: Array, size: Array) -> None:
         count, _, n, columns = jacobians.shape
-        unknowns = (STAGES - 1) * n
-        self._leaving, self._n, self._nodes = mesh.leaving, n, n * mesh.first[-1]
+        unknowns, p_column = (STAGES - 1) * n, n * mesh.first[-1]
+        self._leaving, self._n = mesh.leaving, n
         self._factors, self._pivots = np.empty((count, unknowns, unknowns)), np.empty((count, unknowns), np.int64)
         self._sensitivities = np.empty((count, columns, unknowns))
-        stages.linearise(INTEGRALS, jacobians, size, self._factors, self._pivots, self._sensitivities)
-        stages.substitute(self._factors, self._pivots, self._sensitivities)
+        elimination.factorise(INTEGRALS, jacobians, size, self._factors, self._pivots, self._sensitivities)
 
-        self.matrix: Matrix = block_matrix(self._nodes + columns - n)
+        self.matrix = block_matrix(p_column + columns - n)
         transitions = self._sensitivities[:, :, -n:].transpose(0, 2, 1)
-        for segment, first in enumerate(mesh.first[:-1]):
-            own = slice(first - segment, mesh.first[segment + 1] - segment - 1)
-            self.matrix.add_intervals(n * own.start, n * first, transitions[own], self._nodes)
+        for first, own in zip(mesh.first, mesh.by_segment, strict=False):
+            self.matrix.add_intervals(n * own.start, n * first, transitions[own], p_column)
 
     def factorised(self, size: Array) -> "CondensedFactorisation":
         return CondensedFactorisation(self, size)
 
-    def condense(self, residual: Array) -> tuple[Array, Array]:
-        """The residual of the condensed equations, and the change of the inner stages if no node changes."""
-        count, unknowns = self._pivots.shape
-        changes = residual[: count * unknowns].reshape(count, 1, unknowns).copy()
-        stages.substitute(self._factors, self._pivots, changes)
-        condensed = np.concatenate([changes[:, 0, -self._n :].ravel(), residual[count * unknowns :]])
-        return condensed, changes[:, 0, : -self._n]
+    def condense(self, residual: Array) -> Array:
+        """The residual of the condensed equations, and then the change of the inner stages if no node changes."""
+        condensed = np.empty(len(residual))
+        elimination.condense(self._factors, self._pivots, self._n, residual, condensed)
+        return condensed
 
-    def carried(self, change: Array) -> Array:
-        """What a change of the nodes and of p does to the inner stages."""
-        n, causes = self._n, np.empty((len(self._leaving), 1, self._sensitivities.shape[1]))
-        causes[:, 0, :n] = change[: self._nodes].reshape(-1, n)[self._leaving]
-        causes[:, 0, n:] = change[self._nodes :]
-        return (causes @ self._sensitivities)[:, 0, :-n]
+    def carry(self, change: Array) -> None:
+        """Add to a change of the inner stages what its change of the nodes and of p does to them."""
+        elimination.carry(self._sensitivities, self._leaving, self._n, change)
 
 
 class CondensedFactorisation(Factorisation):
@@ -62,16 +53,17 @@ class CondensedFactorisation(Factorisation):
     SINGULAR_SLACK = 1e13
 
     def __init__(self, condensed: Condensed, size: Array) -> None:
-        self._condensed = condensed
-        self._size, self._inner_size = size[: condensed.matrix.size], size[condensed.matrix.size :]
-        super().__init__(condensed.matrix, self._size)
+        self._condensed, self._size, self._outer = condensed, size, slice(condensed.matrix.size)
+        super().__init__(condensed.matrix, size[self._outer])
 
     def correction(self, residual: Array) -> Array:
-        condensed, inner = self._condensed.condense(residual)
-        step = super().correction(condensed)
-        inner = inner + self._condensed.carried(step * self._size)
-        return np.concatenate([step, inner.ravel() / self._inner_size])
+        change = self._condensed.condense(residual)
+        change[self._outer] = super().correction(change[self._outer]) * self._size[self._outer]
+        self._condensed.carry(change)
+        return change / self._size
 
-    def relative(self, residual: Array) -> Any:
-        condensed, inner = self._condensed.condense(residual)
-        return np.concatenate([super().relative(condensed), inner.ravel() / self._inner_size])
+    def relative(self, residual: Array) -> Array:
+        condensed = self._condensed.condense(residual)
+        relative = condensed / self._size
+        relative[self._outer] = super().relative(condensed[self._outer])
+        return relative

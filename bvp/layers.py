@@ -15,6 +15,8 @@ from .problem import Array
 FAST = 8.0
 # A fast mode turns if its rate changes across the interval by this share of its larger value.
 TURNING = 0.75
+# So a rate below this counts as zero would.
+SLOW = (1 - TURNING) * FAST
 PARTS = 4
 
 

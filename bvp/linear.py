@@ -100,7 +100,9 @@ class SparseMatrix(Matrix):
         values *= size[columns]
         sums = _checked(np.bincount(rows, np.abs(values), self.size))
         values /= sums[rows]
-        return sparse.csc_array((values, (rows, columns)), shape=(self.size, self.size)), sums
+        order, starts = np.argsort(columns * self.size + rows, kind="stable"), np.zeros(self.size + 1, np.intc)
+        np.bincount(columns, minlength=self.size).cumsum(out=starts[1:])
+        return sparse.csc_array((values[order], rows[order].astype(np.intc), starts), (self.size, self.size)), sums
 
 
 def block_matrix(size: int) -> Matrix:
@@ -151,7 +153,7 @@ class Factorisation:
     def weakest_equations(self) -> Array:
         """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
         direction = self._solve(self._solve(_scattered(len(self._row_size))), transposed=True)
-        return direction / np.sqrt(direction @ direction)
+        return direction / math.sqrt(direction @ direction)
 
     @cached_property
     def slack(self) -> Array:

@@ -1,10 +1,12 @@
 """The mesh of collocation, which has a node on every break and moves with the unknown points."""
 
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
+from .lobatto import POINTS
 from .problem import Array, Problem, Unknown
 
 # In an interval this much shorter than the ends are large, t has hardly any digits left.
@@ -15,24 +17,29 @@ class Mesh:
     """Each segment's nodes, with both its ends, as they lie at these `parameters`.
 
     `first` has the index of each segment's first node, and last the number of nodes. For each of the N intervals,
-    `leaving` has the node from which it starts and `segments` its segment. `motion` has the derivatives of the nodes by
+    `leaving` has the node from which it starts and `segments` its segment; `by_segment` has the slice of each
+    segment's intervals. `motion` has the derivatives of the nodes by
     p, or is None if they stay: those between an unknown point and the nearest break keep their fraction of that piece.
     """
 
     def __init__(self, problem: Problem, p: Array, places: list[Array]) -> None:
         self._problem, self.parameters, self._places = problem, p, np.concatenate(places)
         self.first = list(accumulate(map(len, places), initial=0))
-        self.segments = np.repeat(np.arange(len(places)), [len(own) - 1 for own in places])
+        self.by_segment = [slice(first - k, after - k - 1) for k, (first, after) in enumerate(pairwise(self.first))]
+        self.segments = np.empty(self.by_segment[-1].stop, np.int64)
+        for segment, own in enumerate(self.by_segment):
+            self.segments[own] = segment
         self.leaving = np.arange(len(self.segments)) + self.segments
-        self._breaks = np.sort(np.array(problem.breaks, float))
+        self._breaks = np.array(sorted(problem.breaks), float)
         self.motion = self._motion(places) if any(isinstance(at, Unknown) for at in problem._places) else None
+        self._intervals = self._places[self.leaving], self._places[1:][self.leaving]
 
     @classmethod
     def through(cls, problem: Problem, p: Array, wanted: list[Array]) -> "Mesh":
         """The mesh with the ends and the breaks, and with those of each segment's `wanted` nodes that lie inside it."""
         places = []
         for (a, b), own in zip(pairwise(problem._positions(p)), wanted, strict=True):
-            inside = _between(np.union1d(own, problem.breaks), a, b)
+            inside = _between(np.array(sorted({*own.tolist(), *problem.breaks})), a, b)
             places.append(np.concatenate([[a], inside, [b]]))
         return cls(problem, p, places)
 
@@ -46,21 +53,22 @@ class Mesh:
 
     def intervals(self, p: Array) -> tuple[Array, Array]:
         """Where each interval starts and stops."""
+        if self.motion is None:
+            return self._intervals
         nodes = self._nodes(p)
         return nodes[self.leaving], nodes[self.leaving + 1]
 
-    def points(self, p: Array, fractions: Array) -> tuple[Array, Array]:
-        """The places at these fractions of each interval, from 0 to 1, shape (N, len(fractions)); and the widths.
+    def points(self, p: Array) -> tuple[Array, Array]:
+        """The Lobatto points of each interval, shape (N, 8), and its width.
 
         The outer ones lie just inside, and none crosses a break as p changes, so that f is sampled where it is smooth.
         """
-        starts, stops = self.intervals(p)
-        widths = stops - starts
-        t = starts[:, None] + widths[:, None] * fractions
-        t[:, 0], t[:, -1] = np.nextafter(starts, stops), np.nextafter(stops, starts)
-        if len(self._breaks) and self.motion is not None:
+        if self.motion is None:
+            return self._points
+        t, widths = _lobatto_points(*self.intervals(p))
+        if len(self._breaks):
             limits = np.concatenate([[-np.inf], self._breaks, [np.inf]])
-            above = np.searchsorted(limits, np.mean(self.intervals(self.parameters), axis=0))[:, None]
+            above = np.searchsorted(limits, np.mean(self._intervals, axis=0))[:, None]
             t = np.clip(t, np.nextafter(limits[above - 1], np.inf), np.nextafter(limits[above], -np.inf))
         return t, widths
 
@@ -86,13 +94,16 @@ class Mesh:
 
     def divided(self, p: Array, parts: Any) -> "Mesh":
         """With each interval in so many equal parts."""
-        places, done = [], 0
-        for own in self.places(p):
-            counts = np.zeros(len(own))
-            counts[1:] = parts[done : done + len(own) - 1].cumsum()
-            places.append(np.interp(np.arange(counts[-1] + 1), counts, own))
-            done += len(own) - 1
+        places = []
+        for nodes, own in zip(self.places(p), self.by_segment, strict=True):
+            counts = np.zeros(len(nodes))
+            parts[own].cumsum(out=counts[1:])
+            places.append(np.interp(np.arange(counts[-1] + 1), counts, nodes))
         return Mesh(self._problem, p, places)
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array]:
+        return _lobatto_points(*self._intervals)
 
     def _nodes(self, p: Array) -> Array:
         if self.motion is None:
@@ -112,6 +123,13 @@ class Mesh:
                     shares = np.maximum((own - far) / (near - far), 0) if a != b else shares
                     motion[first : first + len(own), at.index] += shares
         return motion
+
+
+def _lobatto_points(starts: Array, stops: Array) -> tuple[Array, Array]:
+    widths = stops - starts
+    t = starts[:, None] + widths[:, None] * POINTS
+    t[:, 0], t[:, -1] = np.nextafter(starts, stops), np.nextafter(stops, starts)
+    return t, widths
 
 
 def _between(increasing: Array, a: float, b: float) -> Array:

@@ -10,14 +10,13 @@ from .newton import Converged, Newton
 from .problem import Array
 from .shooting import Shooting
 from .solution import NoConvergence, Solution
-from .stiffness import stiffness
+from .stiffness import STIFF, stiffness
 
 # Local errors add up over the steps, so each is held this far below the tolerance.
 LOCAL_ERROR_SHARE = 0.01
 FINEST_LOCAL_ERROR = 1e-14
-# Shooting needs a node or a step for about every four units of stiffness. Collocation is chosen where that exceeds the
-# first of these anywhere, and shooting is not worth trying where it exceeds the second in most places.
-STIFF, TOO_STIFF = 150.0, 1e5
+# Shooting is not worth trying where the stiffness exceeds this in most places.
+TOO_STIFF = 1e5
 # An interval of collocation costs the cube of seven times the number of states.
 MOST_COLLOCATED_STATES = 32
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -172,7 +173,7 @@ class Problem:
     breaks: Sequence[float] = ()
     vectorized: bool = False
 
-    @property
+    @cached_property
     def _places(self) -> list[float | Unknown]:
         return [self.interval[0], *(point.at for point in self.interior), self.interval[1]]
 

@@ -1,6 +1,7 @@
 """The entry point: scaling, iteration and the verdict."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -75,6 +76,7 @@ def solve(
     from .equations import Equations
     from .newton import Newton
 
+    problem = replace(problem)  # it remembers its places, and the caller may have changed their lists
     p = np.array(parameters, float, ndmin=1)
     for place in problem._places:
         if isinstance(place, Unknown) and not 0 <= place.index < len(p):

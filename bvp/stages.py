@@ -1,4 +1,4 @@
-"""The compiled loops of collocation, over N intervals with their stages.
+"""The compiled loops over the Lobatto points of N intervals: the right-hand side, the polynomials and their errors.
 
 `fields` has a row for each segment: the address, the context and the number of parameters of its `CompiledField`.
 """
@@ -31,12 +31,38 @@ def _call(_typing: Any, address: Any, context: Any, t: Any, y: Any, p: Any, s: A
     return types.void(types.int64, types.int64, types.float64, *[types.int64] * 6), generate
 
 
-@cached("(i8[:, ::1], i8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, :, ::1], f8[:, :, :, ::1])")
-def evaluate(fields: Any, segments: Any, t: Array, y: Array, p: Array, rates: Array, jacobians: Array) -> None:
-    """Fill in f at m places in each interval, shape (N, m, n), and [f_y f_p] unless `jacobians` is empty."""
+@cached("(i8[::1], i8, i8[:, :, ::1])")
+def locate(leaving: Any, first_inner: int, entries: Any) -> None:
+    """Fill in where each value is among the unknowns. The nodes come first, and the inner stages from `first_inner`."""
+    count, stages, n = entries.shape
+    for k in range(count):
+        for i in range(n):
+            entries[k, 0, i], entries[k, stages - 1, i] = leaving[k] * n + i, (leaving[k] + 1) * n + i
+            for j in range(stages - 2):
+                entries[k, j + 1, i] = first_inner + (k * (stages - 2) + j) * n + i
+
+
+@cached("(f8[:, :, ::1], f8[::1], f8[:, ::1])")
+def measure(values: Array, scale: Array, sizes: Array) -> None:
+    """Fill in the largest magnitude of each component on each interval, or its `scale` if that is larger."""
+    count, stages, n = values.shape
+    for k in range(count):
+        for i in range(n):
+            sizes[k, i] = scale[i]
+            for j in range(stages):
+                if abs(values[k, j, i]) > sizes[k, i]:
+                    sizes[k, i] = abs(values[k, j, i])
+
+
+@cached("(i8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[::1], f8[:, :, ::1], f8[:, :, :, ::1])")
+def evaluate(
+    fields: Any, segments: Any, t: Array, widths: Array, y: Array, p: Array, changes: Array, jacobians: Array
+) -> None:
+    """Fill in h f at m places in each interval, shape (N, m, n), and h [f_y f_p] unless `jacobians` is empty."""
     n = y.shape[2]
     identity, found = np.empty(n * (n + len(p))), np.empty(n * (n + len(p)))
-    s, ds = identity.ctypes.data, found.ctypes.data
+    values, parameters, s = y.ctypes.data, p.ctypes.data, identity.ctypes.data
+    dy, ds = changes.ctypes.data, found.ctypes.data
     for k in range(len(t)):
         address, context = fields[segments[k], 0], fields[segments[k], 1]
         columns = n + fields[segments[k], 2] if len(jacobians) else 0
@@ -44,81 +70,25 @@ def evaluate(fields: Any, segments: Any, t: Array, y: Array, p: Array, rates: Ar
             for j in range(columns):
                 identity[i * columns + j] = 1.0 if i == j else 0.0
         for m in range(t.shape[1]):
-            offset = 8 * n * (k * t.shape[1] + m)
-            values, dy = y.ctypes.data + offset, rates.ctypes.data + offset
-            _call(address, context, t[k, m], values, p.ctypes.data, s, columns, dy, ds)
-            for i in range(n if columns else 0):
-                for j in range(n + len(p)):
-                    jacobians[k, m, i, j] = found[i * columns + j] if j < columns else 0.0
+            offset = np.uint64(8 * n * (k * t.shape[1] + m))
+            _call(address, context, t[k, m], values + offset, parameters, s, columns, dy + offset, ds)
+            for i in range(n):
+                changes[k, m, i] *= widths[k]
+                for j in range(n + len(p) if columns else 0):
+                    jacobians[k, m, i, j] = widths[k] * found[i * columns + j] if j < columns else 0.0
 
 
-@inner
-def _factorise(matrix: Array, pivots: Any, weights: Array) -> None:
-    """LU in place. Rows compete for the pivot with these `weights`."""
-    count = np.uint64(len(matrix))  # unsigned, which spares the test for negative indices
-    for j in range(count):
-        best, after = j, j + np.uint64(1)
-        for i in range(after, count):
-            if abs(matrix[i, j]) * weights[i] > abs(matrix[best, j]) * weights[best]:
-                best = i
-        pivots[j], weights[best] = best, weights[j]
-        for column in range(count):
-            matrix[j, column], matrix[best, column] = matrix[best, column], matrix[j, column]
-        for i in range(after, count):
-            factor = matrix[i, j] / matrix[j, j]
-            matrix[i, j] = factor
-            for column in range(after, count):
-                matrix[i, column] -= factor * matrix[j, column]
-
-
-@cached("(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1])")
-def linearise(integrals: Array, jacobians: Array, size: Array, factors: Array, pivots: Any, right: Array) -> None:
-    """Linearise Y_i = y + Σ_j integrals_ij g(Y_j, p) on each interval, where g = h f has the given `jacobians`.
-
-    It fills in the LU `factors` of the matrix of the seven later stages, shape (N, 7n, 7n), and the derivatives of the
-    right side by the first stage y and by p, shape (N, n + len(p), 7n). `size` is that of y, shape (N, n).
-    """
-    stages, n, columns = jacobians.shape[1:]
-    weights = np.empty(factors.shape[1])
-    for k in range(len(factors)):
-        for i in range(stages - 1):
-            for a in range(n):
-                row, total = i * n + a, size[k, a]
-                for j in range(1, stages):
-                    for b in range(n):
-                        entry = integrals[i, j] * jacobians[k, j, a, b]
-                        factors[k, row, (j - 1) * n + b] = -entry
-                        total += abs(entry) * size[k, b]
-                factors[k, row, row] += 1.0
-                weights[row] = 1 / total
-                for b in range(n):
-                    right[k, b, row] = integrals[i, 0] * jacobians[k, 0, a, b]
-                right[k, a, row] += 1.0
-                for b in range(n, columns):
-                    right[k, b, row] = 0.0
-                    for j in range(stages):
-                        right[k, b, row] += integrals[i, j] * jacobians[k, j, a, b]
-        _factorise(factors[k], pivots[k], weights)
-
-
-@cached("(f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1])")
-def substitute(factors: Array, pivots: Any, right: Array) -> None:
-    """Solve in place for m right sides on each interval, shape (N, m, 7n)."""
-    count, one = np.uint64(factors.shape[1]), np.uint64(1)
-    for k in range(len(factors)):
-        for m in range(right.shape[1]):
-            for i in range(count):
-                total = right[k, m, pivots[k, i]]
-                right[k, m, pivots[k, i]] = right[k, m, i]
-                for j in range(i):
-                    total -= factors[k, i, j] * right[k, m, j]
-                right[k, m, i] = total
-            for done in range(count):
-                i = count - one - done
-                total = right[k, m, i]
-                for j in range(i + one, count):
-                    total -= factors[k, i, j] * right[k, m, j]
-                right[k, m, i] = total / factors[k, i, i]
+@cached("(f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1])")
+def integrate(integrals: Array, values: Array, changes: Array, residuals: Array) -> None:
+    """Fill in the residuals of the later stages, Y_0 + Σ_j integrals_ij h f_j − Y_i."""
+    count, stages, n = values.shape
+    for k in range(count):
+        for stage in range(stages - 1):
+            for i in range(n):
+                total = values[k, 0, i] - values[k, stage + 1, i]
+                for j in range(stages):
+                    total += integrals[stage, j] * changes[k, j, i]
+                residuals[(k * (stages - 1) + stage) * n + i] = total
 
 
 @inner
@@ -136,53 +106,63 @@ def interpolate(
     coefficients: Array,
     old_starts: Array,
     old_stops: Array,
-    parents: Any,
+    parts: Any,
     starts: Array,
     stops: Array,
     points: Array,
     values: Array,
 ) -> None:
-    """Fill in the `values` at the `points` of new intervals, each of which lies in the old one that is its parent."""
-    for new in range(len(parents)):
-        k = parents[new]
+    """Fill in the `values` at the `points` of new intervals, when each old one is cut into so many `parts`."""
+    first = 0
+    for k in range(len(parts)):
         width = old_stops[k] - old_starts[k]
-        for j in range(len(points)):
-            # By differences, as t itself has too few digits in a thin layer.
-            offset = (starts[new] - old_starts[k]) + points[j] * (stops[new] - starts[new])
-            for i in range(values.shape[2]):
-                values[new, j, i] = _polynomial(coefficients, k, i, offset / width if width else 0.0)[0]
+        for new in range(first, first + parts[k]):
+            for j in range(len(points)):
+                # By differences, as t itself has too few digits in a thin layer.
+                offset = (starts[new] - old_starts[k]) + points[j] * (stops[new] - starts[new])
+                for i in range(values.shape[2]):
+                    values[new, j, i] = _polynomial(coefficients, k, i, offset / width if width else 0.0)[0]
+        first += parts[k]
 
 
-@cached("(i8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")
+@cached(
+    "(i8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[::1], i8[::1], f8[:, ::1], f8[:, :, :, ::1], f8[::1])"
+)
 def estimate(
     fields: Any,
     segments: Any,
     starts: Array,
-    widths: Array,
+    stops: Array,
     coefficients: Array,
     p: Array,
     samples: Any,
     size: Array,
-    response: Array,
+    jacobians: Array,
     errors: Array,
 ) -> None:
     """Fill in each interval's relative error, from the defect u′ − f(t, u) of its polynomial at so many `samples`.
 
     An error e leaves the defect e′ − f_y e. So the defect is measured against that of an error as large as `size`,
-    for which `response` has |h f_y| size. Both have shape (N, n). Where f is not finite the error is infinite.
+    shape (N, n). `jacobians` are those of h f at the stages. Where f is not finite the error is infinite.
     """
     n = size.shape[1]
-    y, slopes, rates = np.empty(n), np.empty(n), np.empty(n)
-    values, dy = y.ctypes.data, rates.ctypes.data
+    y, slopes, rates, weights = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    values, parameters, dy = y.ctypes.data, p.ctypes.data, rates.ctypes.data
     for k in range(len(starts)):
-        address, context, worst = fields[segments[k], 0], fields[segments[k], 1], 0.0
+        for i in range(n):
+            at_start = at_stop = SLOPE * size[k, i]
+            for j in range(n):
+                at_start += abs(jacobians[k, 0, i, j]) * size[k, j]
+                at_stop += abs(jacobians[k, -1, i, j]) * size[k, j]
+            weights[i] = 1 / min(at_start, at_stop)  # one stiff end must not excuse the whole interval
+        address, context, width, worst = fields[segments[k], 0], fields[segments[k], 1], stops[k] - starts[k], 0.0
         for m in range(samples[k]):
             fraction = (m + 0.5) / samples[k]
             for i in range(n):
                 y[i], slopes[i] = _polynomial(coefficients, k, i, fraction)
-            _call(address, context, starts[k] + fraction * widths[k], values, p.ctypes.data, values, 0, dy, dy)
+            _call(address, context, starts[k] + fraction * width, values, parameters, values, 0, dy, dy)
             for i in range(n):
-                error = abs(slopes[i] - widths[k] * rates[i]) / (SLOPE * size[k, i] + response[k, i])
+                error = abs(slopes[i] - width * rates[i]) * weights[i]
                 if not error <= worst:
                     worst = error if error > worst else np.inf
         errors[k] = worst

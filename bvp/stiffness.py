@@ -7,6 +7,9 @@ import numpy as np
 from .equations import Equations
 from .problem import Array
 
+# Shooting needs a node or a step for about every four units of stiffness. Beyond this, collocation is the quicker.
+STIFF = 150.0
+
 _FIELD = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 6)
 
 
@@ -14,7 +17,7 @@ def stiffness(equations: Equations, places: list[Array], values: Array, p: Array
     """The length of the interval over the shortest time in which a mode grows or decays e-fold, at each place.
 
     The modes are those of f_y at each segment's `places`, where y has these `values`. Oscillation does not count, as
-    collocation has to follow it too. Where f_y is not finite it says nothing.
+    collocation has to follow it too. Where f_y is not finite it says nothing, and below `STIFF` it may be given as 0.
     """
     n, jacobians = equations.n, []
     values, rate = np.array(values, order="C"), np.empty(n)
@@ -28,13 +31,18 @@ def stiffness(equations: Equations, places: list[Array], values: Array, p: Array
             y, ds = y + 8 * n, ds + 8 * n * columns
         jacobians.append(found[:, :, :n])
     equations.reraise()
-    return equations.length * np.abs(growth_rates(np.concatenate(jacobians))).max(axis=1)
+    return np.abs(growth_rates(equations.length * np.concatenate(jacobians), STIFF)).max(axis=1)
 
 
-def growth_rates(jacobians: Array) -> Array:
-    """The real parts of the eigenvalues of each matrix. They are zero for one that is not finite."""
-    try:
-        return np.linalg.eigvals(jacobians).real
-    except np.linalg.LinAlgError:
-        is_finite = np.isfinite(jacobians).all(axis=(-2, -1), keepdims=True)
-        return np.linalg.eigvals(np.where(is_finite, jacobians, 0.0)).real
+def growth_rates(jacobians: Array, negligible: float) -> Array:
+    """The real parts of the eigenvalues of each matrix.
+
+    They are given as zero for one that is not finite, or whose eigenvalues are all known to be `negligible`.
+    """
+    # The norm of the square bounds the squares of the eigenvalues, and closely so for an equation of second order.
+    squares, rates = jacobians @ jacobians, np.zeros(jacobians.shape[:-1])
+    bounds = np.einsum("...ij,...ij->...", squares, squares)
+    if not bounds.max() <= negligible**4:
+        matters = (bounds > negligible**4) & np.isfinite(bounds)
+        rates[matters] = np.linalg.eigvals(jacobians[matters]).real
+    return rates

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from bvp_problems import PROBLEMS, by_shooting
+from bvp_problems import PROBLEMS, by_bvp
 
 
 @pytest.mark.parametrize(
@@ -13,7 +13,7 @@ from bvp_problems import PROBLEMS, by_shooting
 )
 def test_meets_the_reference(name, wrap):
     spec = PROBLEMS[name]
-    solution, expected = by_shooting(spec, wrap)(1e-9), spec["expected"]
+    solution, expected = by_bvp(spec, wrap)(1e-9), spec["expected"]
     close = {"rel": expected["tolerance"], "abs": expected["tolerance"]}
     for row in expected["values"]:
         found = solution.on_segment(row["segment"], row["t"])
