@@ -4,6 +4,7 @@ Progress is judged by the size of the next correction, never by the residual, so
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,8 +15,8 @@ from .solution import NoConvergence, Solution
 
 MIN_DAMPING = 1e-5
 # While corrections shrink this fast, the old Jacobian serves, and a step needs no sensitivities.
-# A large system's Jacobian costs as much as ten residuals, so it is kept for longer.
-CHORD_CONTRACTION, LARGE_CHORD_CONTRACTION = 0.03, 0.1
+# A large system's Jacobian costs ten to a hundred residuals, so it is kept for as long as Broyden's method is safe.
+CONTRACTION, LARGE_CONTRACTION = 0.03, 0.5
 STUCK = "Newton's method makes no progress: there may be no solution near the guess"
 SINGULAR = "the Jacobian is singular: the conditions do not fix the solution here; check them or try another guess"
 
@@ -77,7 +78,7 @@ class Newton:
 
 def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator[tuple[Array, Factorisation | None]]:
     """Yield each iterate, on the mesh that the `equations` have at that time, and with the last one its Jacobian."""
-    damping, enough = 1.0, LARGE_CHORD_CONTRACTION if equations.is_large else CHORD_CONTRACTION
+    damping, enough = 1.0, LARGE_CONTRACTION if equations.is_large else CONTRACTION
     while True:
         x, size, residual, jacobian = equations.linearise(x)
         yield x, None
@@ -107,14 +108,35 @@ def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator
                 raise NoConvergence(SINGULAR if factors.singular else STUCK)
 
         x = trial
-        while damping == 1.0 and not factors.singular and contraction < enough:
-            if _largest(following) <= tolerance:
-                yield x + size * following, factors
-            step, trial = following, x + size * following
-            following = factors.correction(equations.residual(trial))
-            contraction = _norm(following) / _norm(step)
-            if contraction < 1:
-                x = trial
+        if damping == 1.0 and not factors.singular and contraction < enough:
+            x, has_converged = by_broyden(equations, x, size, factors, [step, following], tolerance)
+            if has_converged:
+                yield x, factors
+        del jacobian, factors  # a large system's would double the memory
+
+
+def by_broyden(
+    equations: Discretisation, x: Array, size: Array, factors: Factorisation, corrections: list[Array], tolerance: float
+) -> tuple[Array, bool]:
+    """The best x that an old Jacobian leads to, with Broyden's updates, and whether that is the solution.
+
+    `corrections` are that Jacobian's: the full step that led to x, if one did, and then the one at x.
+    """
+    *steps, correction = corrections
+    enough = LARGE_CONTRACTION if equations.is_large else CONTRACTION
+    while True:
+        # Each update changes the inverse by a matrix of rank one, which the steps so far determine.
+        step = correction / (1 - correction @ steps[-1] / (steps[-1] @ steps[-1])) if steps else correction
+        trial = x + size * step
+        if _largest(step) <= tolerance:
+            return trial, True
+        steps.append(step)
+        correction = factors.correction(equations.residual(trial))
+        for earlier, later in pairwise(steps):
+            correction += later * (earlier @ correction / (earlier @ earlier))
+        if not (contraction := _norm(correction) / _norm(step)) < enough:
+            return trial if contraction < 1 else x, False
+        x = trial
 
 
 def _norm(vector: Array) -> Any:

@@ -37,7 +37,7 @@ class Effort:
 
     When repairs do not lead to a certificate, the direct solution was too coarse, and its cells are halved, up to
     `refinements` times. Past these numbers a further try seldom succeeds, and an honest failure should come soon.
-    With `allow_saddle`, the first certified extremal will do.
+    With `allow_saddle`, the first certified extremal will do. One that is wanted only for its arcs gets no `verdict`.
     """
 
     watch: Watch
@@ -45,3 +45,4 @@ class Effort:
     repairs: int = 8
     refinements: int = 3
     allow_saddle: bool = False
+    verdict: bool = True

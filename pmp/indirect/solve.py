@@ -61,7 +61,7 @@ def shoot_and_repair(system: System, estimate: Estimate, effort: Effort) -> Cand
         extremal = shoot(system, arcs, estimate, effort, tolerance)
         certificate = certify(extremal, effort.watch)
         if certificate.passed:
-            return Candidate(extremal, certificate, second_order(extremal, effort.watch))
+            return Candidate(extremal, certificate, second_order(extremal, effort.watch) if effort.verdict else None)
         repairs.note(extremal, certificate)
         estimate = repaired(extremal)
     raise Failure(repairs.last_fault)

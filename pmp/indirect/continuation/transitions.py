@@ -5,6 +5,7 @@ a square root has a simple root only on the side without it, and a contact point
 side with it, so both sides are tried. Where the arcs are the same, an indicator may yet dip below zero in between.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,7 @@ class Transitions:
     """
 
     def __init__(self, branch: Branch, backwards: bool) -> None:
-        self._branch, self._backwards = branch, backwards
+        self._branch, self._backwards = replace(branch, effort=replace(branch.effort, verdict=False)), backwards
         self.found: list[Transition] = []
         self.trace: list[Outline] = []
 

@@ -18,6 +18,8 @@ from .programme import Programme
 
 # The equations must hold this well after the solve, or they were not linear or did not fix the states.
 SOLVED = 1e-10
+# SuperLU goes through all its right-hand sides for each row, so more than these would not stay in the cache.
+COLUMNS_AT_ONCE = 16
 
 
 class Condensed:
@@ -84,8 +86,12 @@ class Point:
     @cached_property
     def _sensitivities(self) -> Array:
         """Of the states to w."""
-        by_kept = self._programme.of_equations[1](-self._entries)
-        return np.ascontiguousarray(self._factors.solve(by_kept.toarray("F")))
+        right = self._programme.of_equations[1](-self._entries).toarray("F")
+        found = np.empty(right.shape)
+        for first in range(0, len(self.w), COLUMNS_AT_ONCE):
+            columns = slice(first, first + COLUMNS_AT_ONCE)
+            found[:, columns] = self._factors.solve(right[:, columns])
+        return found
 
     def _all_multipliers(self, of_others: Array) -> Array:
         """Those of the equations make the Lagrangian stationary in the states."""

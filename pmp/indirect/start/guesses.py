@@ -177,11 +177,14 @@ def _end_values(system: System, shift: float, edges: Array) -> tuple[Array, Arra
         residuals, jacobian = system.ends.conditions(values[:n], values[n:])
         usable = np.isfinite(residuals + jacobian.sum(axis=1)) & jacobian.any(axis=1)
         rows = usable & (~inequality | (residuals < 0))
-        norms = np.linalg.norm(jacobian[rows], axis=1)
-        values = values - np.linalg.lstsq(jacobian[rows] / norms[:, None], residuals[rows] / norms)[0]
+        norms, before = np.linalg.norm(jacobian[rows], axis=1), values
+        if residuals[rows].any():
+            values = values - np.linalg.lstsq(jacobian[rows] / norms[:, None], residuals[rows] / norms)[0]
         constrained |= jacobian[rows].any(axis=0)
         at_other_end = np.roll(values, n)
         values = np.where(~constrained & np.roll(constrained, n), at_other_end, values)
+        if (values == before).all():
+            break
     return values[:n], values[n:], constrained
 
 
