@@ -6,6 +6,7 @@ YAPSS and OpenSeesPy are installed apart, and are left out unless their interpre
 """
 
 import argparse
+import compileall
 import json
 import multiprocessing
 import os
@@ -18,7 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import slsqp
-from timing import Run, compare, process, seconds
+from timing import Run, compare, median_run, process, seconds
 
 import pmp
 
@@ -37,18 +38,21 @@ def show(what: str, run: Run, remark: str = "") -> None:
 
 @cache
 def warm() -> Run:
+    """Each run has a limit that no run has had before."""
     process(*SOLVE)
-    return process(*SOLVE, repeats=5)
+    return median_run([process(*SOLVE, "--set", f"limits.deflection={0.09 + k * 1e-5}") for k in range(1, 8)])
 
 
 def arch(_: argparse.Namespace) -> None:
-    baseline = script("collocation.py", 200)
+    baseline = process(sys.executable, HERE / "collocation.py", 200, repeats=3)
     show("B: midpoint rule, 200 cells", baseline)
     with tempfile.TemporaryDirectory() as empty:
         cold = process(*SOLVE, PMP_CACHE_DIR=empty, NUMBA_CACHE_DIR=empty)
     sweep = (*PMP, "sweep", "cracow-arch", "--vary", "limits.deflection=0.07:0.15:9", "--json")
-    process(*sweep)
-    runs = {"solve, code cached": warm(), "solve, empty cache": cold, "sweep with its transitions": process(*sweep)}
+    runs = {"solve, code cached": warm(), "solve, empty cache": cold}
+    runs["sweep with its transitions"] = process(*sweep, repeats=3)
+    with tempfile.TemporaryDirectory() as folder:
+        runs["solve, with figures and report"] = process(*PMP, "solve", "cracow-arch", "--out", folder, repeats=3)
     if hasattr(os, "sched_setaffinity"):
         runs["solve, on one core"] = process("taskset", "-c", min(os.sched_getaffinity(0)), *SOLVE, repeats=5)
     for what, run in runs.items():
@@ -72,15 +76,16 @@ def buildable(_: argparse.Namespace) -> None:
 
 
 def start(_: argparse.Namespace) -> None:
-    imports = process(sys.executable, "-c", "import sympy, numba, scipy.integrate", repeats=7)
-    show("importing sympy, numba and scipy.integrate", imports)
+    libraries = "import typer, pydantic.main, sympy, scipy.integrate, llvmlite.binding"
+    imports = process(sys.executable, "-c", libraries, repeats=7)
+    show("importing the libraries that a solve needs", imports)
     refusal = process(*SOLVE, "--set", "limits.deflexion=1", repeats=7, status=2)
     for what, run in {"--help": process(*PMP, "--help", repeats=7), "refusing a mistyped key": refusal}.items():
         show(what, run, f"{run.seconds / imports.seconds:.2f} of that")
 
 
 def meshes(_: argparse.Namespace) -> None:
-    mass = json.loads(warm().output)["objective"]
+    mass = json.loads(process(*SOLVE).output)["objective"]
     show("pmp", warm(), f"{mass:.9f} kg")
     reduced = ("--only", 10, 15)
     for arguments in [
@@ -94,9 +99,12 @@ def meshes(_: argparse.Namespace) -> None:
 
 
 def scale(_: argparse.Namespace) -> None:
-    for kind, sizes in {"combinations": (19, 190), "loads": (27, 90)}.items():
+    for kind, sizes in {"combinations": (19, 190), "loads": (9, 27, 90)}.items():
         for size in sizes:
-            first, run = script("scaled.py", kind, size), script("scaled.py", kind, size)
+            first, run = (
+                script("scaled.py", kind, size),
+                process(sys.executable, HERE / "scaled.py", kind, size, repeats=3),
+            )
             show(
                 f"{size} {kind}",
                 run,
@@ -138,7 +146,7 @@ def truss(_: argparse.Namespace) -> None:
         f"  from {len((found := pmp.solve(case)).starts)} starts: {found.objective:.3f} lb in "
         f"{seconds(lambda: pmp.solve(case), 1):.2f} s"
     )
-    for storeys, variables in ((10, 231), (4, 528)):
+    for storeys, variables in ((10, 231), (4, 528), (1, 2013)):
         show(f"2,013 bars in {variables} groups", run := script("scaled.py", "truss", storeys), run.output.strip())
 
 
@@ -168,6 +176,9 @@ if __name__ == "__main__":
     parser.add_argument("--yapss", metavar="PYTHON")
     parser.add_argument("--opensees", metavar="PYTHON")
     options = parser.parse_args()
+    # An installed package comes with its bytecode, which a checkout may lack.
+    for package in ("pmp", "symbolic", "bvp"):
+        compileall.compile_dir(HERE.parent / package, quiet=1)
     # A process inherits its parent's peak memory, so no part follows another in the same one.
     for name in options.parts or PARTS:
         print(name, flush=True)

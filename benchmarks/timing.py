@@ -45,6 +45,10 @@ def process(*command: Any, repeats: int = 1, status: int = 0, **environment: str
         if child.returncode != status:
             raise SystemExit(f"{command} ended with {child.returncode}:\n{output[-2000:]}")
         runs.append(Run(time.perf_counter() - begun, usage.ru_maxrss / 1024, output))
+    return median_run(runs)
+
+
+def median_run(runs: list[Run]) -> Run:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 

@@ -1,7 +1,7 @@
 """Time YAPSS on the control problems that have a reference cost. Run by an interpreter that has YAPSS and SymPy.
 
 Each problem is given to it from its case file and guess, in one phase, on ever finer meshes until the cost is right to
-1e-8. Only the last solve is timed. Prints, by problem, the seconds and the error of the best mesh.
+1e-8. Only that mesh is timed, with the same warm-up and runs as ours. Prints, by problem, the seconds and the error.
 """
 
 import json
@@ -15,6 +15,7 @@ import numpy as np
 import sympy
 import yapss
 import yapss.math
+from timing import seconds
 
 DATA = Path(__file__).parents[1] / "tests/data"
 SEGMENTS, POINTS = (1, 2, 4, 8, 16, 32, 64, 128), 10
@@ -115,16 +116,21 @@ def state(case: dict[str, Any]) -> Any:
 
 
 def best(problem: Any, cost: float) -> tuple[float, float]:
-    found = []
-    for segments in SEGMENTS:
+    """The time and the error on the coarsest mesh that is good enough, or else on the most accurate one."""
+
+    def solve(segments: int) -> float:
         mesh = problem.mesh.phase[0]
         mesh.collocation_points, mesh.fraction = [POINTS] * segments, [1 / segments] * segments
+        return abs(problem.solve().objective / cost - 1)
+
+    errors = {}
+    for segments in SEGMENTS:
         begun = time.perf_counter()
-        error = abs(problem.solve().objective / cost - 1)
-        found.append((time.perf_counter() - begun, error))
-        if error <= 1e-8 or found[-1][0] > 5:
+        errors[segments] = solve(segments)
+        if errors[segments] <= 1e-8 or time.perf_counter() - begun > 5:
             break
-    return min(found, key=lambda entry: entry[1])
+    chosen = min(errors, key=errors.__getitem__)
+    return seconds(lambda: solve(chosen)), errors[chosen]
 
 
 if __name__ == "__main__":
