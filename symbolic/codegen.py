@@ -13,7 +13,6 @@ from sympy.printing.pycode import PythonCodePrinter
 from .calculus import Calculus
 from .kernel_records import BY_CONTROLS, BY_DATA, BY_VARIABLES, HESSIAN, VALUE
 
-
 # A step makes a symbol of this name, or this atom, or applies a function to the results of earlier steps.
 Step = str | Basic | tuple[type[Basic], *tuple[int, ...]]
 

@@ -11,7 +11,7 @@ from .precompiled import Precompiled
 
 Array = NDArray[np.float64]
 
-KERNEL = Precompiled(f"{__package__}.kernel", *map(Path(__file__).with_name, ("kernel.py", "kernel_records.py")))
+KERNEL = Precompiled([f"{__package__}.kernel"], map(Path(__file__).with_name, ("kernel.py", "kernel_records.py")))
 
 
 class Kernel:

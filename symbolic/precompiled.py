@@ -1,13 +1,13 @@
 """Functions for numba to compile, kept as machine code that runs without numba.
 
-The module's `EXPORTED` gives the signature of each. They must neither make arrays nor raise exceptions, which would
+A module's `EXPORTED` gives the signature of each. They must neither make arrays nor raise exceptions, which would
 take numba's runtime.
 """
 
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from importlib import import_module
@@ -35,10 +35,10 @@ NO_COUNTING = "define void @NRT_incref(i8* %owner) { ret void }  define void @NR
 
 
 class Precompiled:
-    """`sources` are the module's file, and those of ours that it imports."""
+    """The functions of these `modules`. `sources` are their files, and those of ours that they import."""
 
-    def __init__(self, module: str, *sources: Path) -> None:
-        self._module, self._sources = module, (*sources, Path(__file__))
+    def __init__(self, modules: Sequence[str], sources: Iterable[Path]) -> None:
+        self._modules, self._sources = tuple(modules), (*sources, Path(__file__))
         self._process: Popen[bytes] | None = None
         self._addresses: dict[str, int] = {}
 
@@ -52,7 +52,7 @@ class Precompiled:
         process = None
         if not (self._addresses or self._process or machine_code.is_at_hand(self._key)):
             with suppress(OSError):
-                code = f"from {__name__} import store; store({self._key!r}, {self._module!r})"
+                code = f"from {__name__} import store; store({self._key!r}, {self._modules!r})"
                 # It is optimised once, at the end, and not function by function.
                 environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "0"}
                 command = [sys.executable, "-P", "-c", code]
@@ -70,7 +70,7 @@ class Precompiled:
 
         def build() -> disk.Files:
             announce()
-            return _compiled(self._module)
+            return _compiled(self._modules)
 
         if not self._addresses:
             if process := self._process:
@@ -81,7 +81,7 @@ class Precompiled:
                 names = json.loads(library.files[NAMES])
                 self._addresses = {name: library.address(symbol) for name, symbol in names.items()}
             except NeedsNumba:
-                self._addresses = {name: own.address for name, own in _c_functions(self._module).items()}
+                self._addresses = {name: own.address for name, own in _c_functions(self._modules).items()}
         return self._addresses
 
 
@@ -89,21 +89,21 @@ class NeedsNumba(Exception):
     """Some version of numba may call its runtime after all. The functions are then compiled again on each run."""
 
 
-def store(key: str, module: str) -> None:
-    disk.write(key, _compiled(module))
+def store(key: str, modules: tuple[str, ...]) -> None:
+    disk.write(key, _compiled(modules))
 
 
 @cache
-def _c_functions(module: str) -> dict[str, Any]:
+def _c_functions(modules: tuple[str, ...]) -> dict[str, Any]:
     import numba
 
-    signatures = import_module(module).EXPORTED
+    signatures = {own: text for module in modules for own, text in import_module(module).EXPORTED.items()}
     return {own.__name__: numba.cfunc(signature, error_model="numpy")(own) for own, signature in signatures.items()}
 
 
-def _compiled(name: str) -> disk.Files:
+def _compiled(modules: tuple[str, ...]) -> disk.Files:
     """numba leaves a module for each function. Joined, and without counting references, they are optimised as one."""
-    functions = _c_functions(name)
+    functions = _c_functions(modules)
     module = machine_code.linked([NO_COUNTING, *(function.inspect_llvm() for function in functions.values())])
     names = {name: function.native_name for name, function in functions.items()}
     missing = [own.name for own in module.functions if own.is_declaration and own.name.startswith(RUNTIME)]

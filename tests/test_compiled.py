@@ -105,7 +105,7 @@ def test_functions_that_need_numbas_runtime_still_run(tmp_path, monkeypatch):
     source = tmp_path / "makes_an_array.py"
     source.write_text("import numpy\ndef total(n):\n    return numpy.arange(n).sum()\nEXPORTED = {total: 'i8(i8)'}\n")
     monkeypatch.syspath_prepend(tmp_path)
-    address = Precompiled(source.stem, source).addresses()["total"]
+    address = Precompiled([source.stem], [source]).addresses()["total"]
     assert ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(address)(5) == 10
 
 

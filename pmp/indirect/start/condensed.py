@@ -4,6 +4,7 @@ Each trial of the controls then gives the states by one sparse solve, in which u
 grows only as the number of states, and what is left for the optimiser does not grow at all.
 """
 
+from ctypes import CFUNCTYPE, c_int64
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,12 +15,13 @@ from scipy.sparse.linalg import splu
 
 from symbolic.term import Array
 
+from ..compiling import ROUTINES
 from .programme import Programme
 
 # The equations must hold this well after the solve, or they were not linear or did not fix the states.
 SOLVED = 1e-10
-# SuperLU goes through all its right-hand sides for each row, so more than these would not stay in the cache.
-COLUMNS_AT_ONCE = 16
+
+_SUBSTITUTE = CFUNCTYPE(None, *[c_int64] * 7)
 
 
 class Condensed:
@@ -86,12 +88,13 @@ class Point:
     @cached_property
     def _sensitivities(self) -> Array:
         """Of the states to w."""
-        right = self._programme.of_equations[1](-self._entries).toarray("F")
-        found = np.empty(right.shape)
-        for first in range(0, len(self.w), COLUMNS_AT_ONCE):
-            columns = slice(first, first + COLUMNS_AT_ONCE)
-            found[:, columns] = self._factors.solve(right[:, columns])
-        return found
+        factors, right = self._factors, self._programme.of_equations[1](-self._entries).tocoo()
+        found, substitute = np.zeros(right.shape), _SUBSTITUTE(ROUTINES.addresses()["substitute"])
+        found[factors.perm_r[right.row], right.col] = right.data
+        for backwards, own in enumerate((factors.L, factors.U)):
+            arrays = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data, found
+            substitute(*found.shape, backwards, *(array.ctypes.data for array in arrays))
+        return found[factors.perm_c]
 
     def _all_multipliers(self, of_others: Array) -> Array:
         """Those of the equations make the Lagrangian stationary in the states."""
