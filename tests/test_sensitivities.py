@@ -1,5 +1,6 @@
 """The derivatives from the multipliers, against central differences of whole solves."""
 
+import math
 from functools import reduce
 
 import pytest
@@ -123,3 +124,24 @@ def test_every_number_of_the_arch_has_one(cracow):
             yield ".".join(path)
 
     assert set(cracow.sensitivities) == set(numbers(cracow.case, []))
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "boundary", "tables", "on_floor"),
+    [
+        ({"x": "u"}, "x(t0)=a", {}, 3),
+        ({"x": "u"}, "x(tf)=a", {}, 3),
+        ({"x": "v", "v": "u"}, "x(t0)=a; v(t0)=0", {}, 3),
+        ({"x": "u"}, "x(t0)=2; x(gate)=a", {"events": {"gate": {"at": 2}}}, 3 - math.acosh(2)),
+    ],
+)
+def test_where_a_condition_puts_a_state_on_its_bound_they_are_those_of_the_feasible_side(
+    dynamics, boundary, tables, on_floor
+):
+    """Lowering the floor saves 2 x for as long as x lies on it. Raising x at one place costs nothing at first."""
+    tables |= {"constraints": {"floor": "x >= f"}, "constants": {"a": 1, "f": 1}}
+    solution = pmp.solve(control(3, dynamics, boundary, integral="x^2 + u^2", **tables))
+    found = [solution.sensitivities[f"constants.{name}"] for name in "af"]
+    assert found == pytest.approx([0, 2 * on_floor], abs=1e-6)
+    jumps = [jump for arc in solution.arcs for own in (arc.entry_jump, arc.exit_jump) for jump in own.values()]
+    assert max(map(abs, jumps)) < 1e-6

@@ -185,3 +185,10 @@ def test_a_phase_closes_up_in_a_sweep(values, change, tmp_path):
         (0, f"the phase between a and b {change} at t = 1")
     ]
     assert "event" in [text.get_text() for text in sweep.plot_structure().get_legend().texts]
+
+
+def test_a_multiplier_that_is_zero_but_for_noise_makes_no_transitions():
+    """Bryson and Denham's boundary arc has no multiplier, and lasts down to a limit of zero."""
+    sweep = pmp.sweep("bryson-denham", "constants.xmax", [0.1, 0.004, -0.1])
+    (edge,) = sweep.transitions
+    assert abs(edge.at) <= edge.within < 0.005

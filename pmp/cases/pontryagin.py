@@ -13,6 +13,7 @@ from ..indirect import solve as indirect
 from ..indirect.candidate import Candidate, Effort
 from ..indirect.compiling import compiled
 from ..indirect.continuation.carry import guess_from, resume
+from ..indirect.fixed_constraints import with_multipliers_on_ends
 from ..indirect.saddles import Saddle
 from ..indirect.sensitivities import sensitivities
 from ..indirect.several_starts import minima
@@ -80,8 +81,8 @@ def from_candidate(
     candidate: Candidate, subject: Problem | Case, keys: dict[Symbol, str], allow_saddle: bool = False
 ) -> Solution:
     extremal, (status, message) = candidate.extremal, _status(candidate, allow_saddle)
-    model = extremal.system.model
-    by_constant = sensitivities(extremal) if status != "failed" else {}
+    model, reported = extremal.system.model, with_multipliers_on_ends(extremal) if status != "failed" else extremal
+    by_constant = sensitivities(reported) if status != "failed" else {}
     solution = Solution(
         kind="control",
         status=status,
@@ -90,10 +91,10 @@ def from_candidate(
         objective=model.sign * extremal.cost,
         maximized=model.sign < 0,
         unknowns=reporting.unknowns(model, extremal.end_states[1]),
-        arcs=reporting.arcs(extremal),
+        arcs=reporting.arcs(reported),
         contacts=reporting.contacts(extremal),
-        events=reporting.events(extremal),
-        boundary_multipliers=reporting.boundary_multipliers(extremal),
+        events=reporting.events(reported),
+        boundary_multipliers=reporting.boundary_multipliers(reported),
         certificate=candidate.certificate,
         second_order=candidate.second_order and with_conjugate_point(extremal, candidate.second_order),
         sensitivities=ByName(

@@ -66,7 +66,10 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Extremal:
-    """`failure` says why, if the `solution` is only an iterate of Newton's method."""
+    """`failure` says why, if the `solution` is only an iterate of Newton's method.
+
+    `known_limits` take the place of those that the solution gives.
+    """
 
     system: System
     scales: Scales
@@ -74,6 +77,7 @@ class Extremal:
     solution: bvp.Solution
     end_multipliers: Array
     failure: str | None = None
+    known_limits: list[Limits] | None = None
 
     @property
     def edges(self) -> Array:
@@ -220,7 +224,7 @@ class Extremal:
     @cached_property
     def limits(self) -> list[Limits]:
         """At each junction, and last at the end, where a boundary arc may leave a point multiplier."""
-        return [self._limits(k) for k in range(len(self.arcs.laws))]
+        return self.known_limits or [self._limits(k) for k in range(len(self.arcs.laws))]
 
     def adjoint_jump(self, point: Array, point_multipliers: dict[int, float]) -> Array:
         """The jump, shape (n,), that these constraints make at the point."""

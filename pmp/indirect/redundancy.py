@@ -30,6 +30,21 @@ def _equations(system: System, ends: Array) -> Array:
     return np.vstack([given, np.hstack([unchanged, -unchanged])])
 
 
+def multipliers_for(system: System, scales: Scales, phase_ends: Array, gradient: Array) -> Array:
+    """The multiples of the end conditions that add up to a gradient by (y(t0), y(tf)), which they fix."""
+    sizes = np.tile(scales.state, 2)
+    return _multiples(system, _equations(system, phase_ends[[0, -1], [0, 1]]) * sizes, gradient * sizes)
+
+
+def _multiples(system: System, rows: Array, gradient: Array) -> Array:
+    """The `rows` begin with those of the end equations."""
+    found, is_equation = np.zeros(system.ends.count), ~system.ends.is_inequality
+    norms = np.linalg.norm(rows, axis=1)
+    norms[norms == 0] = 1
+    found[is_equation] = (np.linalg.lstsq(rows.T / norms, gradient)[0] / norms)[: is_equation.sum()]
+    return found
+
+
 def shared_by_ends(system: System, scales: Scales, ends: Array, first: int, last: int) -> Array | None:
     """The weights by which the end conditions tie a state constraint's two end values together, if they do.
 
@@ -120,6 +135,11 @@ class FixedAtEvent:
         ]
         gradients = np.array([term.gradient(point)[0] for term in terms]).reshape(-1, system.columns.size)
         return self.pulled_back(gradients, is_after)
+
+    def multipliers_for(self, gradient: Array) -> Array:
+        """The multiples of the end conditions that add up to a gradient by the states before the event."""
+        padded = np.r_[np.zeros(2 * len(gradient)), gradient]
+        return _multiples(self._system, self._rows * self._sizes, padded * self._sizes)
 
     def share_outside(self, gradients: Array, also_fixed: Array | None = None) -> Array:
         """The share of each gradient that neither the end conditions nor those `also_fixed` give."""

@@ -1,7 +1,7 @@
 """Places along an extremal at which to look for what is wrong with it."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from symbolic.interval import just_before
 from symbolic.term import Array
 
 from .extremal import Extremal, Values
+from .runs import Flags
 from .scales import scaled_margins
 
 # Even places over the interval, the least number on a segment, and those in each step of the integrator. The steps
@@ -22,6 +23,8 @@ CROWDING = 10.0 ** -np.arange(0.5, 5.1, 0.5)
 NEAR_ZERO, SEARCHES = 1e-3, 3
 # A shallower dip is the integrator's noise.
 LEAST_DEPTH = 1e-11
+# On a boundary arc the multiplier and the point multipliers at its ends come from numerical derivatives.
+DIFFERENTIATED_LIMIT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,13 @@ class Sample:
     values: Values
     margins: Array
     multipliers: Array
+    is_differentiated: Flags
+
+    @cached_property
+    def clear_multipliers(self) -> Array:
+        """That of a boundary arc is a numerical derivative. If it is all within that one's error, it is zero here."""
+        is_noise = self.is_differentiated & (np.abs(self.multipliers).max(axis=0) < DIFFERENTIATED_LIMIT)
+        return np.where(is_noise, 0.0, self.multipliers)
 
 
 @lru_cache(maxsize=2)
@@ -87,7 +97,7 @@ def _at(extremal: Extremal, segment: int, t: Array) -> Sample:
     margins = scaled_margins(extremal.system, scales, values.v)
     multipliers *= scales.constraint[active] / scales.hamiltonian
     multipliers[:, constraints.is_equation[active]] = 1.0  # an equation holds whatever its multiplier is
-    return Sample(segment, t, values, margins, multipliers)
+    return Sample(segment, t, values, margins, multipliers, ~constraints.is_mixed[active])
 
 
 def _merged(first: Sample, second: Sample) -> Sample:
@@ -98,7 +108,7 @@ def _merged(first: Sample, second: Sample) -> Sample:
 
     values = Values(*map(joined, vars(first.values).values(), vars(second.values).values()))
     margins, multipliers = joined(first.margins, second.margins), joined(first.multipliers, second.multipliers)
-    return Sample(first.segment, t, values, margins, multipliers)
+    return Sample(first.segment, t, values, margins, multipliers, first.is_differentiated)
 
 
 def _bottoms(t: Array, curves: Array) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
 from sympy import Symbol
 
 from symbolic import Problem, ProblemError
@@ -22,6 +21,8 @@ from ..watch import Stop, Watch
 MESH_ERROR = 1e-2
 # Enough to bring any gap below that.
 MAX_BISECTIONS = 10
+# Two values this share of that error to each side of the edge are close enough to end the bisection.
+BESIDE = 0.4
 
 
 def edge(
@@ -35,7 +36,7 @@ def edge(
     """The edge between the feasible solution `inside` and the infeasible value `outside`, and its likely error.
 
     It is itself an optimal-control problem, with the number as an unknown to push as far as it goes. Where the number
-    cannot be one, as in a table, the direct method's verdicts are bisected.
+    cannot be one, as in a table, or that problem is not certified, the direct method's verdicts are bisected.
     """
     model, watch = inside.system.model, effort.watch
     feasible = model.constants[number]
@@ -61,19 +62,25 @@ def edge(
         extremal = solve(system, guess | {number: lambda _: feasible}, replace(effort, refinements=1)).extremal
         return unknowns(system.model, extremal.end_states[1])[number], 1e-9 * size
     except NoSolution as stop:
-        if not (direct := stop.direct):
-            return _bisected(system_at, guess, feasible, outside, watch)
-        return float(np.clip(unknowns(system.model, direct.path.y[-1])[number], low, high)), MESH_ERROR * size
+        likely = unknowns(system.model, stop.direct.path.y[-1])[number] if stop.direct else None
+        return _bisected(system_at, guess, feasible, outside, watch, likely)
 
 
 def _bisected(
-    system_at: Callable[[float], System], guess: dict, inside: float, outside: float, watch: Watch
+    system_at: Callable[[float], System],
+    guess: dict,
+    inside: float,
+    outside: float,
+    watch: Watch,
+    likely: float | None = None,
 ) -> tuple[float, float]:
+    """The two sides of a `likely` value are tried first. It is not certified, and may be far off."""
     error = MESH_ERROR * max(abs(inside), abs(outside))
-    for _ in range(MAX_BISECTIONS):
+    beside = [] if likely is None else [likely - BESIDE * error, likely + BESIDE * error]
+    for _ in range(MAX_BISECTIONS + len(beside)):
         if abs(inside - outside) < error:
             break
-        middle = (inside + outside) / 2
+        middle = next((own for own in beside if (own - inside) * (outside - own) > 0), (inside + outside) / 2)
         try:
             DirectMethod(system_at(middle), watch).solution(guess)
             inside = middle

@@ -65,7 +65,7 @@ def _along_segments(extremal: Extremal) -> dict[int, Array]:
     """The margins and then the multipliers, at the start, in the deepest dip and at the end: shape (3, curves)."""
     found = {}
     for sample in samples_of(extremal):
-        curves = np.hstack([sample.margins, sample.multipliers])
+        curves = np.hstack([sample.margins, sample.clear_multipliers])
         found[sample.segment] = np.array([curves[0], _dips(curves), curves[-1]])
     return found
 

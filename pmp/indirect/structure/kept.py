@@ -133,7 +133,7 @@ def boundary_arcs_kept(
                     contacts.append(ContactPoint(at, indices[0], total, fixed=at in edges[1:-1]))
                 continue
             t = np.clip(np.concatenate([sample.t for sample in own]), start, end)
-            mu = np.concatenate([sample.multipliers[:, active[sample.segment].index(origin)] for sample in own])
+            mu = np.concatenate([sample.clear_multipliers[:, active[sample.segment].index(origin)] for sample in own])
             kept, t[0], t[-1] = ~(mu < -NEGATIVE), start, end
             # While a junction is out of its phase, the point multipliers on the events mean nothing.
             for index in set(indices) if (np.diff(extremal.edges) >= 0).all() else ():

@@ -41,7 +41,10 @@ class AccessoryProblem:
         self.n = self.system.columns.n
         self.held: list[list[int]] = [[] for _ in extremal.arcs.laws]
         for sample in samples_of(extremal):
-            active, largest = extremal.arcs.laws[sample.segment].active.constraints, sample.multipliers.max(axis=0)
+            active, largest = (
+                extremal.arcs.laws[sample.segment].active.constraints,
+                sample.clear_multipliers.max(axis=0),
+            )
             self.held[sample.segment] = [i for i, mu in zip(active, largest, strict=True) if mu > ZERO_MULTIPLIER]
         self.held_ends = ~self.system.ends.is_inequality | (extremal.scaled_end_multipliers > ZERO_MULTIPLIER)
         self._junctions: dict[int, Stage] = {}

@@ -22,13 +22,11 @@ from ...watch import Watch
 from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
 from ..redundancy import fixed_gradients, shared_by_ends
-from ..sampling import Sample, samples_of
+from ..sampling import DIFFERENTIATED_LIMIT, Sample, samples_of
 from .derivatives import Finding, against_differences, against_statement
 
 # Every value is relative to the size of what it measures. The shooting is a hundred times as accurate as this.
 LIMIT = 1e-8
-# On a boundary arc the multiplier and the point multipliers at its ends come from numerical derivatives.
-DIFFERENTIATED_LIMIT = 1e-6
 # LSODA's errors add up over a shooting interval, and are to stay far below the limit.
 LSODA_TOLERANCE, LSODA_STEPS = 1e-12, 20_000
 # What central differences can show of a strongly curved function.
