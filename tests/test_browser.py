@@ -9,6 +9,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 from test_figures import HOSTILE
+from test_formats import ALIKE, SPECIMENS, difference, files_of, pixels
 
 import pmp
 
@@ -112,3 +113,15 @@ def test_a_name_is_never_markup(browser, tmp_path):
     opened(browser, pmp.sweep(pmp.Case(data), "constants.xmax", [0.2, 0.1]), tmp_path)
     assert (len(find(browser, "script")), find(browser, "img[src=x], math b")) == (1, [])
     assert find(browser, "h1")[0].text == name
+
+
+@pytest.mark.parametrize("name", SPECIMENS)
+def test_an_svg_looks_like_its_png(browser, name, tmp_path):
+    files = files_of(SPECIMENS[name])
+    height, width, _ = (png := pixels(files["png"])).shape
+    (tmp_path / "figure.svg").write_bytes(files["svg"])
+    (page := tmp_path / "page.html").write_text(f'<body style="margin: 0"><img src="figure.svg" width="{width}">')
+    browser.get(page.as_uri())
+    area = {"x": 0, "y": 0, "width": width, "height": height, "scale": 1}
+    shot = browser.execute_cdp_cmd("Page.captureScreenshot", {"clip": area, "captureBeyondViewport": True})
+    assert difference(pixels(base64.b64decode(shot["data"])), png) < ALIKE

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from textbook import MASS, REST_TO_REST, control
 
 import pmp
-from pmp.output import rendering
 
 SAVED = Path(__file__).parent / "data/format-1"
 HOSTILE = r"=1+1 <script>alert(1)</script> $\frac & _"
@@ -47,15 +46,6 @@ def test_axes_carry_units(cracow):
     assert adjoint.get_ylabel() == r"$\lambda_{M,\,\mathrm{snow}}$ (kg/(kN m))"
 
 
-def test_a_label_that_is_fixed_as_an_outline_covers_the_place_of_its_text(cracow):
-    with rendering.off_screen():
-        figure = rendering.lay_out(rendering.figure_of(lambda: cracow.plot_state("M_snow")))
-        labels = [axes.yaxis.label for axes in figure.axes]
-        for label, outline in zip(labels, figure.artists, strict=True):
-            label.set_visible(True)
-            assert outline.get_window_extent().extents == pytest.approx(label.get_window_extent().extents, abs=6)
-
-
 def ticks(axis):
     """The number at each tick, as it is shown, over its value in the data."""
     labels = axis.get_major_formatter().format_ticks(places := axis.get_majorticklocs())
@@ -70,6 +60,23 @@ def test_ticks_are_in_engineers_units_unless_the_case_names_its_own(cracow):
         assert ticks(axes.yaxis) == pytest.approx([factor] * len(ticks(axes.yaxis)))
     named = replace(cracow, case=cracow.case | {"units": {"length": "m"}})
     assert named.plot_controls(Figure().subplots(2))[0].get_ylabel() == "flange width $b$ (m)"
+
+
+def test_a_frames_moments_are_in_the_units_of_its_other_figures():
+    beam = pmp.Frame(
+        nodes={"wall": [0, 0], "tip": [4, 0]},
+        sections={"steel": {"EA": 2e9, "EI": 2e7, "plastic_moment": 120e3}},
+        members={"arm": {"ends": ["wall", "tip"], "type": "beam", "section": "steel"}},
+        supports={"wall": ["x", "y", "rotation"]},
+        loads={"point": {"tip": [0, -1e3]}},
+        analyses={kind: {"type": kind, "patterns": ["point"]} for kind in ("collapse", "shakedown")},
+    )
+    for case, moment, unit in ((beam, "-120", "kN m"), (beam.changed({"units": {"force": "N"}}), "-1.2e+05", "N m")):
+        frame = pmp.solve(case)
+        diagram = frame.plot_moments("collapse", Figure().subplots()).get_legend().texts[0].get_text()
+        envelope = frame.plot_envelope("shakedown", Figure().subplots()).get_legend().texts[0].get_text()
+        assert diagram.startswith(f"moment, from {moment} to ") and diagram.endswith(f" {unit}")
+        assert envelope == f"least moment, reaching {moment} {unit}"
 
 
 def dashed(axes):

@@ -14,6 +14,6 @@ def as_html(result: Result | Sweep) -> str:
     for _, caption, draw in drawings(result):
         with rendering.off_screen():
             # A notebook that is not trusted shows a PNG, but no SVG.
-            picture = base64.b64encode(rendering.saved(rendering.lay_out(rendering.figure_of(draw)), "png")).decode()
+            picture = base64.b64encode(rendering.files(rendering.figure_of(draw), ["png"])["png"]).decode()
         return f'{text}<img alt="{html.escape(caption)}" width="650" src="data:image/png;base64,{picture}">'
     return text

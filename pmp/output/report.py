@@ -60,8 +60,8 @@ def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = 
         check_ours(folder / PAPER, is_marked)
     with rendering.off_screen():
         for name, caption, draw in drawings(result):
-            figures[name] = rendering.lay_out(rendering.figure_of(draw))
-            files = {kind: rendering.saved(figures[name], kind) for kind in dict.fromkeys(["svg", *formats])}
+            figures[name] = rendering.figure_of(draw)
+            files = rendering.files(figures[name], {"svg", *formats})
             contents |= {f"{FIGURES}/{name}.{kind}": files[kind] for kind in formats}
             pictures.append(Picture(name, caption, rendering.as_address(files["svg"])))
         stops = slider.stops(result, figures) if isinstance(result, Sweep) else []

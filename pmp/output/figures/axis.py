@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.patheffects import Normal
 from matplotlib.ticker import Formatter
 
 from ..units import Dimension, Unit, Units
@@ -28,8 +27,7 @@ class _InUnit(Formatter):
 
 
 def show_in(axis: Axis, unit: Unit, text: str, is_math: bool = False) -> None:
-    # Mathematics is drawn as outlines, as embedding its fonts would make a PDF three times as slow to write.
-    axis.set_label_text(unit.label(text), parse_math=is_math, path_effects=[Normal()] * is_math)
+    axis.set_label_text(unit.label(text), parse_math=is_math)
     if unit.size != 1 or isinstance(axis.get_major_formatter(), _InUnit):  # a second curve may change the unit
         axis.set_major_formatter(_InUnit(unit.size))
 

@@ -119,7 +119,7 @@ def _of_the_cost(solved: Solved, phase: int, values: Values) -> list[int]:
 
 
 def _size(solved: Solved, form: Expr) -> float:
-    return float(np.abs(solved.values(solved.at(np.linspace(*solved.curves.interval, 21)))(form)).max())
+    return float(np.abs(solved.sampled(form)).max())
 
 
 def _that_hold(lines: list[Line], values: Values, solved: Solved) -> tuple[list[Line], list[str]]:

@@ -1,6 +1,7 @@
 """A solution together with the problem that it solves, so that the problem's expressions have values."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,7 +18,9 @@ from ...cases.case import Case
 from ...results.solution import Solution
 from ...results.trajectory import Side
 
+# Each figure and each chapter of a report asks for these.
 _models: WeakKeyDictionary[Solution, Model | None] = WeakKeyDictionary()
+_intervals: WeakKeyDictionary[Solution, Any] = WeakKeyDictionary()
 
 
 def model_of(solution: Solution) -> Model | None:
@@ -63,11 +66,17 @@ class Solved:
         self.statics |= {name: solution.unknowns[name] for name in model.unknowns if name in solution.unknowns}
         edges = Values(self.statics, model.calculus.definitions)
         self.edges = np.array([edges.number(edge) for edge in model.edges])
-        self._tables = None
-        if model.tables:
+        self._multipliers = {subscripted("mu", name): k for name, k in self.curves.names.columns["multiplier"].items()}
+        if model.tables and solution not in _intervals:
             from symbolic.interval import Interval  # it loads numba, which a saved result seldom needs
 
-            self._tables = Interval(model)
+            _intervals[solution] = Interval(model)
+        self._tables = _intervals.get(solution)
+
+    @cached_property
+    def sampled(self) -> Values:
+        """At even places along the solution, which tell how large an expression gets."""
+        return self.values(self.at(np.linspace(*self.curves.interval, 21)))
 
     def known(self, rows: Array, left: Any = False) -> dict[Symbol, Any]:
         """The symbols' values on rows of the trajectory's table. Those that are `left` limits have the data's too."""
@@ -77,7 +86,7 @@ class Solved:
             if y.name in columns["state"]:
                 known[y], known[adjoint] = rows[:, columns["state"][y.name]], rows[:, columns["adjoint"][y.name]]
         known |= {u: rows[:, columns["control"][u.name]] for u in model.controls if u.name in columns["control"]}
-        known |= {subscripted("mu", name): rows[:, column] for name, column in columns["multiplier"].items()}
+        known |= {mu: rows[:, column] for mu, column in self._multipliers.items()}
         known[H] = rows[:, -1]
         if self._tables:
             data = self._tables.data(t, np.where(left, np.nextafter(t, -np.inf), t))
