@@ -88,7 +88,8 @@ def shape(frame: FrameSolution, name: str, given: Any) -> Any:
 def moments(frame: FrameSolution, name: str, given: Any) -> Any:
     diagrams = {beam: np.array(rows) for beam, rows in (_outcome(frame, name, "moments").moments or {}).items()}
     values = np.vstack(list(diagrams.values()))[:, 1]
-    label = f"moment, from {values.min():.4g} to {values.max():.4g}"
+    unit = Units.of(frame).readable(MOMENT)
+    label = f"moment, from {values.min() / unit.size:.4g} to {unit.quantity(values.max(), '.4g')}"
     return _diagrams(frame, {label: diagrams}, given)
 
 
@@ -100,7 +101,8 @@ def envelope(frame: FrameSolution, name: str, given: Any) -> Any:
     }
     values = np.vstack(list(rows.values()))[:, 1:]
     for side, (word, extreme) in enumerate((("least", values.min()), ("greatest", values.max())), 1):
-        sides[f"{word} moment, reaching {extreme:.4g}"] = {beam: own[:, [0, side]] for beam, own in rows.items()}
+        label = f"{word} moment, reaching {Units.of(frame).readable(MOMENT).quantity(extreme, '.4g')}"
+        sides[label] = {beam: own[:, [0, side]] for beam, own in rows.items()}
     return _diagrams(frame, sides, given)
 
 
@@ -117,7 +119,7 @@ def _diagrams(frame: FrameSolution, labelled: dict[str, dict[str, Any]], given: 
                 right = (axis[-1] - axis[0])[::-1] * [1, -1] / _length(frame, beam)
                 tips = axis + np.outer(rows[:, 1], right) * SHOWN_MOMENT * size / (largest or 1.0)
                 outlines.append(np.vstack([axis[[-1, 0]], tips]))
-            style = styles[Units.of(frame).quantity(label, MOMENT)] = {"facecolor": tint, "alpha": 0.6, "linewidth": 0}
+            style = styles[label] = {"facecolor": tint, "alpha": 0.6, "linewidth": 0}
             axes.add_collection(PolyCollection(outlines, **style))  # type: ignore[arg-type]
         _draw_frame(axes, frame, INK)
         legend_below(axes, styles)
