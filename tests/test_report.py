@@ -9,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 from test_figures import HOSTILE, SAVED, Page
@@ -22,6 +23,7 @@ from pmp.output.paper import as_latex
 from symbolic import junction_rule
 
 DATA = Path(__file__).parent / "data"
+MATHEMATICS = ("The problem", "Necessary conditions", "Control laws", "Junctions and jumps")
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 
 
@@ -169,17 +171,87 @@ def test_the_arch_has_its_equations_once_for_each_kind_of_load(cracow):
 
 def test_a_saved_result_has_the_same_mathematics(cracow, tmp_path):
     cracow.save(tmp_path)
-    for chapter in ("The problem", "Necessary conditions", "Control laws", "Junctions and jumps"):
+    for chapter in MATHEMATICS:
         assert sections(pmp.load(tmp_path), chapter) == sections(cracow, chapter)
 
 
-def test_a_problem_stated_in_python_is_reported_until_it_is_saved(tmp_path):
-    t, x, u = sympy.symbols("t x u")
-    solution = pmp.solve(
-        pmp.Problem(interval=(t, 0, 1), dynamics={x: u}, controls=[u], integral=u**2 + x**2, start={x: 1})
+def with_every_part():
+    t, x, v, u, k, w, z, gate, drag = sympy.symbols("t x v u k w z gate drag")
+    free = sympy.Symbol("free", positive=True)
+    return pmp.Problem(
+        interval=(t, 0, sympy.pi / 2),
+        dynamics={x: v, v: k * u + w - drag},
+        controls=[u],
+        integral=u**2 / 2 + sympy.Piecewise((x**2, t < 0.3), (0, True)),
+        terminal=sympy.exp(free) / 10,
+        start={x: 0, v: 1},
+        end={v: -1},
+        boundary=[sympy.Eq(pmp.before(x, gate), 0.1), pmp.integral(u**2) <= 100, pmp.final(x) <= free],
+        constraints={"wall": pmp.Family(z <= 0.17, {"near": {z: x}}), "push": abs(u) <= 50},
+        constants={k: 1},
+        unknowns=[free],
+        definitions={drag: sympy.sin(v) / 10},
+        tables={w: pmp.Table(at=np.array([0, 2]), values=np.array([0, 0.1]))},
+        events={gate: pmp.Event(at="free", jump={v: v / 2}, constants={k: 2}, constraints={"push": False})},
+        guess={x: lambda s: 0.1 * s, gate: 1},
     )
-    assert sections(solution, "Necessary conditions")["Adjoint equations"] == ["lambda_x'=-2x"]
-    solution.save(tmp_path)
+
+
+def test_a_problem_stated_in_python_is_saved_with_its_result(tmp_path):
+    solution = pmp.solve(with_every_part())
+    solution.save(tmp_path / "first")
+    pmp.load(tmp_path / "first").save(tmp_path / "second")
+    loaded = pmp.load(tmp_path / "second")
+    assert "lambda_x'" in " ".join(sections(loaded, "Necessary conditions")["Adjoint equations"])
+    for chapter in MATHEMATICS:
+        assert sections(loaded, chapter) == sections(solution, chapter)
+
+
+def small_problem():
+    t, x, u, k = sympy.symbols("t x u k")
+    return pmp.Problem(
+        interval=(t, 0, 1), dynamics={x: u}, controls=[u], integral=u**2 + k * x**2, start={x: 1}, constants={k: 1}
+    )
+
+
+def test_each_point_of_a_sweep_is_saved_with_its_own_numbers(tmp_path):
+    pmp.sweep(small_problem(), "k", [2, 3], out=tmp_path)
+    assert [sections(point, "The problem")["Constants"] for point in pmp.load(tmp_path).points] == [["k=2"], ["k=3"]]
+
+
+CODE = "__import__('pathlib').Path('ran').touch()"
+
+
+@pytest.mark.parametrize(
+    "integral",
+    [
+        CODE,
+        {CODE: 1},
+        ["sin", CODE],
+        ["Piecewise", ["list", CODE, True]],
+        ["Add", {CODE: 1}, "x"],
+        ["sympify", "x"],
+        ["Pow", 9, ["Pow", 9, 99]],
+        ["exp", ["exp", ["exp", 99.0]]],
+        [],
+        None,
+    ],
+    ids=str,
+)
+def test_a_damaged_problem_is_left_out_and_never_run(command, integral):
+    pmp.solve(small_problem()).save("saved")
+    result = json.loads(Path("saved/result.json").read_text())
+    result["problem"]["integral"] = integral
+    Path("saved/result.json").write_text(json.dumps(result))
+    assert "Solve it again" in Page(pmp.load("saved").report("saved", formats=[])).text
+    assert not Path("ran").exists()
+
+
+def test_a_result_that_was_saved_without_its_problem_says_so(tmp_path):
+    pmp.solve(small_problem()).save(tmp_path)
+    result = json.loads((tmp_path / "result.json").read_text())
+    del result["problem"]
+    (tmp_path / "result.json").write_text(json.dumps(result))
     assert "saved without its problem" in Page(pmp.load(tmp_path).report(tmp_path, formats=[])).text
 
 

@@ -47,8 +47,18 @@ def as_data(result: Result) -> dict[str, Any]:
     if isinstance(result, Solution):
         curves = result._trajectory
         data["trajectory"] = curves and asdict(curves.names) | {"ends": _ends(curves).tolist()}
+        data |= {"problem": _stated(result._problem)} if result._problem else {}
     data["case"] = data.pop("case")
     return data
+
+
+def _stated(problem: Any) -> Any:
+    """A result that was loaded has its problem as data already."""
+    if isinstance(problem, dict):
+        return problem
+    from .theory import saved_problem  # it loads SymPy, which a case's result is saved without
+
+    return saved_problem.as_data(problem)
 
 
 def _ends(trajectory: Trajectory) -> np.ndarray:
@@ -134,7 +144,8 @@ def reading(path: Path) -> Iterator[dict[str, Any]]:
 def from_data(result: dict[str, Any], folder: Path) -> Any:
     names = result.get("trajectory")
     curves = {"_trajectory": _read_trajectory(folder / TRAJECTORY, **names)} if names else {}
-    return restored(RECORDS[result["kind"]], result | curves)
+    problem = result.get("problem")  # it is read only if a figure or a report needs it
+    return restored(RECORDS[result["kind"]], result | curves | {"_problem": problem and dict(problem)})
 
 
 def restored(kind: Any, value: Any) -> Any:

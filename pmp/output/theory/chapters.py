@@ -14,10 +14,10 @@ from .statement import statement
 from .writer import Writer
 
 UNKNOWN = {
-    False: "This result was saved without its problem, which was stated in Python. For the problem and its conditions, "
-    "call report on the solution that solve returns.",
-    True: "The case in this result is not one that this release reads as the same problem, so its conditions are left "
-    "out. Solve the case again to get them.",
+    False: "This result was saved without its problem, which was stated in Python, so its conditions are left out. "
+    "Solve the problem again to get them.",
+    True: "This release does not read what the result states as the problem that was solved, so its conditions are "
+    "left out. Solve it again to get them.",
 }
 
 
@@ -33,7 +33,7 @@ def theory(solutions: Sequence[Solution]) -> Theory:
     """The problem is the first one's. The laws are those of all, and the jumps are given only for a single one."""
     first = solutions[0]
     if not (model := model_of(first)):
-        return Theory([Paragraph(UNKNOWN[bool(first.case)])])
+        return Theory([Paragraph(UNKNOWN[bool(first.case or first._problem)])])
     writer = Writer(model, first.kind == "arch")
     canonical, laws = Canonical(model, _met(first)), Laws(writer)
     found = Theory([*statement(first, model, writer)], [*canonical.blocks(writer)])

@@ -17,6 +17,7 @@ from ...arrays import Array
 from ...cases.case import Case
 from ...results.solution import Solution
 from ...results.trajectory import Side
+from . import saved_problem
 
 # Each figure and each chapter of a report asks for these.
 _models: WeakKeyDictionary[Solution, Model | None] = WeakKeyDictionary()
@@ -24,17 +25,19 @@ _intervals: WeakKeyDictionary[Solution, Any] = WeakKeyDictionary()
 
 
 def model_of(solution: Solution) -> Model | None:
-    """None for a problem that was stated in Python and then saved, or whose case this release reads differently."""
+    """None if the result was saved without its problem, or with one that this release reads differently."""
     if solution not in _models:
         _models[solution] = (solution._trajectory and solution._trajectory.model) or _restated(solution)
     return _models[solution]
 
 
 def _restated(solution: Solution) -> Model | None:
-    """A case is read as any case file is, so a saved result can run no code."""
+    """A case is read as any case file is, and a saved problem as data, so a saved result can run no code."""
     with suppress(ProblemError):
         states = solution._trajectory.names.states if solution._trajectory else []
         problem = solution._problem or (solution.case and Case(solution.case)._problem_with(states))
+        if problem and isinstance(problem, dict):
+            problem = saved_problem.from_data(problem)
         if problem and _fits(problem._model, solution):
             return problem._model
     return None
