@@ -41,11 +41,10 @@ class Equations:
 
 @dataclass(frozen=True)
 class Picture:
-    """`name` is that of its files, and `address` holds the picture itself."""
+    """`name` is that of its files."""
 
     name: str
     caption: str
-    address: str
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from ..limits import FORMATS
 from ..results.result import Result
 from ..results.sweep import Sweep
 from ..version import __version__
+from .document import Picture
+from .second_process import second_process
 from .views import sweep as sweep_view
 from .views import view_of
 from .views.parts import Drawing
@@ -50,27 +52,34 @@ def drawings(result: Result | Sweep) -> Iterator[Drawing]:
 
 
 def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = FORMATS, latex: bool = False) -> Path:
-    # These load matplotlib and more, which a run that only checks its destination does without.
-    from . import chapters, page, paper, rendering, slider
-    from .document import Picture
-
     formats, mark = [formats] if isinstance(formats, str) else formats, f"{MARK} {__version__}"
-    stale, contents, pictures, figures = check_destination(folder, formats), dict[str, str | bytes](), [], {}
+    stale, wanted, kinds = check_destination(folder, formats), list(drawings(result)), {"svg", *formats}
     if latex:
         check_ours(folder / PAPER, is_marked)
+    pictures, figures = [Picture(name, caption) for name, caption, _ in wanted], {}
+    # The slider needs the places of the axes in a sweep's figures, so those are drawn here.
+    with second_process(0 if isinstance(result, Sweep) else len(wanted)) as other:
+        # These load matplotlib and more, which a run that only checks its destination does without.
+        from . import chapters, page, paper, rendering, slider
+
+        with rendering.off_screen():
+            for name, _, draw in wanted:
+                figures[name] = rendering.figure_of(draw)
+                other.draw(name, figures[name], kinds)
+        # The slider opens a sweep's report, so its own figures all come later.
+        document = chapters.document(result, pictures[:1] * isinstance(result, Sweep) + pictures)
+        files = other.files()
     with rendering.off_screen():
-        for name, caption, draw in drawings(result):
-            figures[name] = rendering.figure_of(draw)
-            files = rendering.files(figures[name], {"svg", *formats})
-            contents |= {f"{FIGURES}/{name}.{kind}": files[kind] for kind in formats}
-            pictures.append(Picture(name, caption, rendering.as_address(files["svg"])))
+        files |= {name: rendering.files(figure, kinds) for name, figure in figures.items() if name not in files}
         stops = slider.stops(result, figures) if isinstance(result, Sweep) else []
+
+    contents: dict[str, str | bytes] = {
+        f"{FIGURES}/{name}.{kind}": files[name][kind] for name in figures for kind in formats
+    }
     for name in contents:
         check_ours(folder / name, is_marked)
-
-    # The slider opens a sweep's report, so its own figures all come later.
-    document = chapters.document(result, pictures[:1] * bool(stops) + pictures)
+    addresses = {name: rendering.as_address(own["svg"]) for name, own in files.items()}
     maps = [picture for picture in pictures if picture.name in {stop.map for stop in stops}]
     contents |= {PAPER: paper.as_latex(document, mark)} if latex else {}
-    write_all(folder, contents | {REPORT: page.as_page(document, mark, stops, maps)}, stale)
+    write_all(folder, contents | {REPORT: page.as_page(document, addresses, mark, stops, maps)}, stale)
     return folder / REPORT

@@ -18,7 +18,7 @@ from .views import sweep as sweep_view
 from .views import verdict, view_of
 from .views.parts import shown
 
-# Each takes a quarter of a second to draw, and adds 50 kB to the page.
+# Each takes a tenth of a second to draw, and adds 50 kB to the page.
 MOST_STOPS = 120
 
 
