@@ -123,7 +123,7 @@ class Elimination(Factorisation):
         return x
 
     def _backwards(self, right: Array) -> tuple[Array, Array]:
-        """The weights of the steps whose sum is `right` in all but the free columns, and what it then lacks in those."""
+        """Weights of the steps whose sum is `right` in all but the free columns, and what it then lacks in those."""
         nodes = right[: self._p].reshape(-1, self._n).copy()
         for node in reversed(range(len(self._transitions))):
             nodes[node] += self._transitions[node].T @ nodes[node + 1]

@@ -115,7 +115,7 @@ class Solution(Result):
     reactions: dict[str, Any] | None = None
     fabrication: dict[str, Any] | None = None
     _trajectory: Trajectory | None = None
-    # The `Problem`, if it was stated in Python and so has no case.
+    # The `Problem`, if it was stated in Python and so has no case. Once saved and loaded, it is plain data.
     _problem: Any = None
 
     @property
