@@ -18,6 +18,8 @@ from .views.parts import Drawing
 from .writing import MARK, check_folder, check_ours, is_marked, remove_abandoned_drafts, write_all
 
 REPORT, PAPER, FIGURES = "report.html", "report.tex", "figures"
+# This process makes all the figures and derives the conditions, and so has time to draw only one in so many.
+KEPT_ONE_IN = 3
 _OUR_NAMES = (
     r"(arch|forces|buckling|envelopes|solution|second-order|controls|constraints|jumps|multipliers|hamiltonian|truss"
     r"|convergence|objective|(state|structure|path|shape|envelope|moments|positions)-\d+)\.(png|svg|pdf)"
@@ -57,6 +59,7 @@ def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = 
     if latex:
         check_ours(folder / PAPER, is_marked)
     pictures, figures = [Picture(name, caption) for name, caption, _ in wanted], {}
+    kept = [name for name, _, _ in wanted[len(wanted) - len(wanted) // KEPT_ONE_IN :]]
     # The slider needs the places of the axes in a sweep's figures, so those are drawn here.
     with second_process(0 if isinstance(result, Sweep) else len(wanted)) as other:
         # These load matplotlib and more, which a run that only checks its destination does without.
@@ -65,10 +68,13 @@ def write_report(result: Result | Sweep, folder: Path, formats: Sequence[str] = 
         with rendering.off_screen():
             for name, _, draw in wanted:
                 figures[name] = rendering.figure_of(draw)
-                other.draw(name, figures[name], kinds)
+                if name not in kept:
+                    other.draw(name, figures[name], kinds)
         # The slider opens a sweep's report, so its own figures all come later.
         document = chapters.document(result, pictures[:1] * isinstance(result, Sweep) + pictures)
-        files = other.files()
+        with rendering.off_screen():
+            files = {name: rendering.files(figures[name], kinds) for name in kept}
+        files |= other.files()
     with rendering.off_screen():
         files |= {name: rendering.files(figure, kinds) for name, figure in figures.items() if name not in files}
         stops = slider.stops(result, figures) if isinstance(result, Sweep) else []
