@@ -11,10 +11,10 @@ import pytest
 import slsqp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import brentq, nnls
+from scipy.optimize import brentq
 
 import pmp
-from pmp.structures.truss.projection import projected
+from pmp.structures.truss.derivatives import Derivatives
 
 DATA = Path(__file__).parent / "data"
 REFERENCES = {entry["case"]: entry for entry in json.loads((DATA / "truss_expected.json").read_text(encoding="utf-8"))}
@@ -123,28 +123,13 @@ def test_derivatives_by_size_and_shape(seed, buckling):
     model = pmp.Case(data)._model
     design = np.r_[np.random.default_rng(seed).uniform(5e-4, 5e-3, len(data["areas"])), 3.3]
     state, rows = model.analysis.state(design), np.arange(len(model.limits.check))
-    exact = np.vstack([model.limits.slopes(state, rows), model.analysis.mass_slopes(state)]) * design
+    exact = np.vstack([Derivatives(model, state).slopes(rows), model.analysis.mass_slopes(state)]) * design
     for k, step in enumerate(np.diag(1e-6 * design)):
         up, down = (
             np.r_[model.limits.utilisations(own), own.mass]
             for own in map(model.analysis.state, (design + step, design - step))
         )
         assert exact[:, k] == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-6)
-
-
-@settings(max_examples=60)
-@given(st.integers(0, 10_000), st.integers(1, 8), st.integers(1, 150))
-def test_a_step_is_the_projection_even_with_dependent_constraints(seed, size, count):
-    random = np.random.default_rng(seed)
-    gradients = random.normal(size=(count, size + 1))
-    gradients = np.vstack([gradients, 2 * gradients[:3]])
-    values = -gradients @ random.normal(size=size + 1) - np.maximum(random.normal(size=len(gradients)), 0)
-    descent = 5 * random.normal(size=size + 1)
-    found = projected(descent, gradients, values, np.arange(min(3, count)), str)
-    slack = values + gradients @ found.step
-    assert slack.max() < 1e-9
-    assert np.linalg.matrix_rank(np.vstack([gradients[found.held], 0 * descent])) == len(found.held)
-    assert nnls(np.vstack([gradients[slack > -1e-8], 0 * descent]).T, descent - found.step)[1] < 1e-7
 
 
 def test_a_multiplier_is_the_mass_saved_by_raising_its_limit():

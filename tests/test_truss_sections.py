@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from test_truss import CHANNEL, DATA, EN1993, strut, unsolved
 
 import pmp
+from pmp.structures.truss.derivatives import Derivatives
 
 BRACKET = DATA / "reported/named-sections.toml"
 EULER = {"tension": 2e8, "compression": 2e8, "buckling": {"type": "euler"}}
@@ -110,7 +111,7 @@ def test_derivatives_with_self_weight(seed):
     data["material"]["density"] = 2e6  # so that the weight matters
     model = pmp.Case(data)._model
     design = np.r_[np.random.default_rng(seed).uniform(5e-4, 5e-3, len(data["areas"])), 3.3]
-    exact = model.limits.slopes(model.analysis.state(design), np.arange(len(model.limits.check))) * design
+    exact = Derivatives(model, model.analysis.state(design)).slopes(np.arange(len(model.limits.check))) * design
     for k, step in enumerate(np.diag(1e-6 * design)):
         up, down = (model.limits.utilisations(model.analysis.state(design + way * step)) for way in (1, -1))
         assert exact[:, k] == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-6)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from symbolic.errors import ProblemError
@@ -12,6 +12,8 @@ from ..arrays import Array, Indices
 
 # Numbers in the band: 800 MB.
 MAX_BAND = 100_000_000
+# LAPACK's banded solver takes loads one by one. From so many on, dense panels of so many columns are quicker.
+MANY_LOADS, PANEL = 32, 32
 
 
 class Singular(Exception):
@@ -89,8 +91,27 @@ class Factor:
         shifts, width = np.zeros(loads.shape), len(self._band) // 3
         if len(self._order) and loads.size:
             own = loads[self._order]
-            if self._pivots is None:
-                shifts[self._order] = lapack.dpbtrs(self._band, own, lower=1)[0]
-            else:
+            if self._pivots is not None:
                 shifts[self._order] = lapack.dgbtrs(self._band, width, width, own, self._pivots)[0]
+            elif own.ndim == 2 and own.shape[1] >= MANY_LOADS:
+                shifts[self._order] = self._by_panels(np.asarray(own, float))
+            else:
+                shifts[self._order] = lapack.dpbtrs(self._band, own, lower=1)[0]
         return shifts
+
+    def _by_panels(self, x: Array) -> Array:
+        """Forward and back substitution in place, with each panel of Cholesky's factor as a triangle over a block."""
+        panels = []
+        for first in range(0, len(x), PANEL):
+            band = self._band[:, first : first + PANEL]
+            height, count = band.shape
+            panel = np.zeros((count + height - 1, count))
+            panel[np.arange(height)[:, None] + np.arange(count), np.arange(count)] = band
+            own, below = x[first : first + count], x[first + count : first + len(panel)]
+            panels.append((panel[:count], panel[count : count + len(below)], own, below))
+        for triangle, block, own, below in panels:
+            own[:] = blas.dtrsm(1.0, triangle, own.T, side=1, lower=1, trans_a=1).T
+            below -= block @ own
+        for triangle, block, own, below in reversed(panels):
+            own[:] = blas.dtrsm(1.0, triangle, (own - block.T @ below).T, side=1, lower=1).T
+        return x

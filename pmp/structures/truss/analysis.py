@@ -1,5 +1,6 @@
-"""A truss as a function of its design variables: stresses and displacements, and their derivatives."""
+"""A truss as a function of its design variables: its mass, stresses and displacements."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from symbolic.errors import ProblemError, several
 
-from ...arrays import Array, Indices
+from ...arrays import Array
 from ..stiffness import Assembly, Factor, Singular
 from .description import TrussDescription
 
@@ -44,7 +45,7 @@ class Analysis:
             for move in variable.moves:
                 place = node[move.node], axes.index(move.axis)
                 self._fixed[place], self._moves[place][k] = 0, move.factor
-        self._spreads = self._moves[self.ends[:, 1]] - self._moves[self.ends[:, 0]]
+        self.spreads = self._moves[self.ends[:, 1]] - self._moves[self.ends[:, 0]]
         free = np.array([[axis not in truss.supports.get(name, ()) for axis in axes] for name in node])
         dofs = (self.ends[:, :, None] * len(axes) + np.arange(len(axes))).reshape(len(self.ends), -1)
         self.assembly = Assembly(dofs, free.ravel())
@@ -55,12 +56,16 @@ class Analysis:
         self._loads = loads.reshape(len(loads), -1).T
         count = len(self.ends)
         signs, members = np.tile([-1.0, 1.0], count), np.repeat(np.arange(count), 2)
-        self._incidence = sparse.csr_matrix((signs, (self.ends.ravel(), members)), (len(node), count))
+        self.incidence = sparse.csr_array((signs, (self.ends.ravel(), members)), (len(node), count))
+        self.grouping = sparse.csr_array((np.ones(count), (self.groups, np.arange(count))))
+        starts = np.arange(0, dofs.size + 1, dofs.shape[1])
+        pattern = sparse.csr_array((np.ones(dofs.size), dofs.ravel(), starts), (count, free.size))
+        self._pattern = pattern, pattern.T
         # By load case: what a member weighs on each of its ends, per unit of its volume.
         given = truss.self_weight
         factors = [given.get(name, 0.0) if isinstance(given, dict) else float(given) for name in truss.loads]
-        self._weights = np.array(factors) * truss.material.density * gravity / 2
-        self._upward = sparse.kron(abs(self._incidence), np.eye(len(axes))[:, [truss.up]], format="csr")
+        self.weights = np.array(factors) * truss.material.density * gravity / 2
+        self.upward = sparse.kron(abs(self.incidence), np.eye(len(axes))[:, [truss.up]], format="csr")
         self._refuse_mechanism()
 
     def points(self, shape: Array) -> Array:
@@ -72,62 +77,41 @@ class Analysis:
         areas, (lengths, cosines) = design[self.groups], self._members(points)
         if lengths.min() <= 1e-9 * lengths.max():
             raise Singular
-        row = np.hstack([-cosines, cosines])
+        row = np.concatenate([-cosines, cosines], axis=1)
         strained = row * (material.young_modulus / lengths)[:, None]
         factor = self.assembly.cholesky((areas[:, None] * strained)[:, :, None] * row[:, None, :])
         shifts = factor.solve(self._applied(areas * lengths))
         stresses = np.einsum("mi,mic->cm", strained, shifts[self.assembly.ends])
         mass = float(material.density * areas @ lengths)
-        return State(design, points, areas, lengths, cosines, factor, np.hstack([stresses, shifts.T]), mass)
+        return State(
+            design, points, areas, lengths, cosines, factor, np.concatenate([stresses, shifts.T], axis=1), mass
+        )
 
     def reactions(self, state: State) -> Array:
         """(load cases, nodes, axes): the forces of the supports on the truss."""
         forces = state.responses[:, : len(self.ends)] * state.areas
-        needed = np.array([(self._incidence @ (own[:, None] * state.cosines)).ravel() for own in forces])
+        needed = np.array([(self.incidence @ (own[:, None] * state.cosines)).ravel() for own in forces])
         unbalanced = needed - self._applied(state.areas * state.lengths).T
         return np.where(self.assembly.free, 0.0, unbalanced).reshape(len(forces), *state.points.shape)
 
     def _applied(self, volumes: Array) -> Array:
-        return self._loads - np.outer(self._upward @ volumes, self._weights) if self._weights.any() else self._loads
+        return self._loads - np.outer(self.upward @ volumes, self.weights) if self.weights.any() else self._loads
+
+    def compatibility(self, state: State) -> tuple[sparse.csr_array, sparse.csc_array]:
+        """The matrix that gives elongations from displacements, and its transpose, which gives loads from forces."""
+        # Filling a pattern is several times as quick as making a sparse matrix.
+        matrix, transpose = copy.copy(self._pattern[0]), copy.copy(self._pattern[1])
+        matrix.data = transpose.data = np.concatenate([-state.cosines, state.cosines], axis=1).ravel()
+        return matrix, transpose
 
     def length_slopes(self, state: State) -> Array:
         """(members, shape variables)"""
-        return np.einsum("md,mds->ms", state.cosines, self._spreads)
+        return np.einsum("md,mds->ms", state.cosines, self.spreads)
 
     def mass_slopes(self, state: State) -> Array:
         by_area = np.bincount(self.groups, state.lengths)
-        return self.truss.material.density * np.r_[by_area, state.areas @ self.length_slopes(state)]
-
-    def response_slopes(self, state: State, case: int, wanted: Indices) -> Array:
-        """(wanted responses, design variables), by differentiating the equilibrium and solving with the same factor."""
-        count, groups, ends = len(self.ends), len(self.truss.areas), self.assembly.ends
-        stresses, shifts = state.responses[case, :count], state.responses[case, count:]
-        row, stiffness = np.hstack([-state.cosines, state.cosines]), self.truss.material.young_modulus / state.lengths
-        places = (ends * groups + self.groups[:, None]).ravel()
-        unbalanced = np.bincount(places, (row * stresses[:, None]).ravel(), len(shifts) * groups).reshape(-1, groups)
-        direct = np.zeros((count, 0))
-        if self.truss.shape:
-            direct, by_shape = self._with_nodes_held(state, stresses, shifts.reshape(state.points.shape))
-            unbalanced = np.hstack([unbalanced, by_shape])
-        if self._weights[case]:
-            by_area = sparse.csr_matrix((state.lengths, (np.arange(count), self.groups)), (count, groups))
-            by_shape = self._upward @ (state.areas[:, None] * self.length_slopes(state))
-            unbalanced = unbalanced + self._weights[case] * np.hstack([(self._upward @ by_area).toarray(), by_shape])
-        moved = state.factor.solve(-unbalanced.astype(float))
-        slopes, members = np.empty((len(wanted), len(state.design))), wanted[wanted < count]
-        of_stress = np.einsum("mi,miv->mv", row[members] * stiffness[members, None], moved[ends[members]])
-        of_stress[:, groups:] += direct[members]
-        slopes[wanted < count], slopes[wanted >= count] = of_stress, moved[wanted[wanted >= count] - count]
-        return slopes
-
-    def _with_nodes_held(self, state: State, stresses: Array, shifts: Array) -> tuple[Array, Array]:
-        """How the stresses and the nodal forces change with the shape, if the displacements do not."""
-        lengths, cosines, longer = state.lengths[:, None], state.cosines[:, :, None], self.length_slopes(state)
-        turned = (self._spreads - cosines * longer[:, None]) / lengths[:, None]
-        apart = np.einsum("md,mds->ms", shifts[self.ends[:, 1]] - shifts[self.ends[:, 0]], turned)
-        direct = (self.truss.material.young_modulus * apart - stresses[:, None] * longer) / lengths
-        pulls = state.areas[:, None, None] * (cosines * direct[:, None] + turned * stresses[:, None, None])
-        return direct, (self._incidence @ pulls.reshape(len(pulls), -1)).reshape(shifts.size, -1)
+        volumes: Array = np.concatenate([by_area, state.areas @ self.length_slopes(state)])
+        return self.truss.material.density * volumes
 
     def _members(self, points: Array) -> tuple[Array, Array]:
         spans = points[self.ends[:, 1]] - points[self.ends[:, 0]]

@@ -17,7 +17,6 @@ from .columns import Curve, curves
 from .description import Buckling, listed
 from .sections import Properties, Table, by_bounds, by_laws
 
-COMPLEX_STEP = 1e-30
 MAX_LIMITS = 5_000_000
 
 
@@ -84,36 +83,16 @@ class Limits:
         return f"{kind}[{place}, {list(self._analysis.truss.loads)[self.case[row]]}]"
 
     def utilisations(self, state: State) -> Array:
-        allowed = self._capacities(state.areas, state.lengths)
-        return state.responses[self.case, self.response] * (self._sign / allowed)[self.check]
+        return state.responses[self.case, self.response] / self.capacities(state.areas, state.lengths)[self.check]
 
-    def slopes(self, state: State, rows: Indices) -> Array:
-        """(rows, design variables)"""
-        analysis, checks = self._analysis, self.check[rows]
-        slopes = np.empty((len(rows), len(state.design)))
-        for case in np.unique(self.case[rows]):
-            own = self.case[rows] == case
-            slopes[own] = analysis.response_slopes(state, case, self.response[rows[own]])
-        allowed = self._capacities(state.areas, state.lengths)[checks]
-        if self._columns:
-            by_area = self._capacities(state.areas + COMPLEX_STEP * 1j, state.lengths)[checks].imag / COMPLEX_STEP
-            by_length = self._capacities(state.areas, state.lengths + COMPLEX_STEP * 1j)[checks].imag / COMPLEX_STEP
-            # A displacement's limit has no slope, so any member will do for it.
-            members = np.minimum(self.response[rows], len(state.areas) - 1)
-            shares = state.responses[self.case[rows], self.response[rows]] / allowed
-            slopes[np.arange(len(rows)), analysis.groups[members]] -= shares * by_area
-            slopes[:, len(analysis.truss.areas) :] -= (shares * by_length)[:, None] * analysis.length_slopes(state)[
-                members
-            ]
-        return slopes * (self._sign[checks] / allowed)[:, None]
-
-    def _capacities(self, areas: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    def capacities(self, areas: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """By check: the response that uses it up, with its sign. The members' areas and lengths may be complex."""
         allowed = self._allowed.astype(np.result_type(areas, lengths))
         for own in self._columns:
             section = own.section(area := areas[own.members])
             for checks, curve in own.modes:
                 allowed[checks] = curve(area, lengths[own.members], section)
-        return allowed
+        return allowed * self._sign
 
     def _add_member_checks(self) -> None:
         truss = self._analysis.truss

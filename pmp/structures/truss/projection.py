@@ -10,109 +10,150 @@ a zero on R's diagonal, and can only take the place of another.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack, qr, qr_delete, qr_insert
 
 from ...arrays import Array, Indices
+from .metric import Metric
+from .normals import INDEPENDENT, Normals
 
-# For gradients of unit length: the least part outside the others' span, and the least violation that counts.
-INDEPENDENT, BROKEN = 1e-7, 1e-13
-# With this many broken at once, factorising afresh is quicker than taking them in one by one.
+# For gradients of unit length: the least violation that counts.
+BROKEN = 1e-13
+# With this many to take in or to let go, doing so in one block is quicker than one by one.
 MANY, BLOCK_ROUNDS = 60, 12
+# Of the constraints that a step breaks, so many become candidates at a time.
+BATCH = 300
 
 
-@dataclass(frozen=True)
+class Constraints(Protocol):
+    @property
+    def known(self) -> Indices:
+        """The rows whose slopes are at hand."""
+
+    def slopes(self, rows: Indices) -> Array: ...
+
+    def changes(self, move: Array) -> Array:
+        """slopes·move, for all rows."""
+
+
 class Projection:
-    step: Array
-    held: Indices
-    multipliers: Array
+    """Finds the move nearest in the metric to steepest descent with values + slopes·move <= 0, which must exist.
 
+    Few of many constraints matter, so only the gradients of candidates are asked for: the `likely` ones, which are held
+    first, those already known, and those that a step breaks. Until the first step, `tangents` is an orthonormal
+    basis of the surface of those held, and the metric may yet be stretched along it.
+    """
 
-def projected(
-    descent: Array, gradients: Array, values: Array, likely: Indices, tick: Callable[[], object]
-) -> Projection:
-    """The step nearest to `descent` with values + gradients·step <= 0, which must exist. `likely` go first."""
-    norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", gradients, gradients)), 1e-100)
-    held = _Held(descent, gradients / norms[:, None], values / norms, tick)
-    held.begin(likely)
-    for _ in range(BLOCK_ROUNDS):
-        excess = held.excess()
-        broken = np.argsort(-excess)[: (excess > BROKEN).sum()]
-        # Of those that bear mostly on one variable, the worst usually mends the rest.
-        broken = (
-            broken[np.unique(np.abs(gradients[broken, :-1]).argmax(axis=1), return_index=True)[1]]
-            if len(broken) >= MANY
-            else broken
-        )
-        if len(broken) < MANY:
-            break
-        held.begin(np.concatenate([held.rows, broken]))
-    for _ in range(10 * len(descent) + 50):
-        excess = held.excess()
-        if excess[worst := excess.argmax()] <= BROKEN * (1 + np.abs(held.step).max()) or not held.take(int(worst)):
-            break
-    held.solve()
-    return Projection(held.step, held.rows, np.maximum(held.multipliers, 0) / norms[held.rows])
+    def __init__(self, constraints: Constraints, metric: Metric, likely: Indices, tick: Callable[[], object]) -> None:
+        self._constraints, self._metric, self._tick = constraints, metric, tick
+        gradients, norms = self._normalised(likely)
+        self._normals = Normals(gradients.shape[1])
+        kept, self.tangents = self._normals.begin(gradients)
+        self._candidates, self._gradients, self._norms = likely[kept], gradients[kept], norms[kept]
+        self._held = np.arange(len(kept))
 
+    def solve(self, gradient: Array, values: Array) -> tuple[Array, Indices, Array]:
+        """The move, the held constraints and their multipliers. A further call begins with those held.
 
-class _Held:
-    """Independent constraints, factorised by Householder's method and updated by rotations."""
-
-    def __init__(self, descent: Array, gradients: Array, values: Array, tick: Callable[[], object]) -> None:
-        self._tick = tick
-        self._descent, self._gradients, self._values = descent, gradients, values
-
-    def begin(self, rows: Indices) -> None:
-        """Hold as many of these as are independent and have positive multipliers."""
+        A constraint with a value of −∞ is left out.
+        """
+        metric = self._metric
+        self._descent, self._values = -metric.length * metric.slopes(gradient), values[self._candidates] / self._norms
+        self._release()
+        others = values > -np.inf
+        others[self._candidates] = False
+        rows = (known := self._constraints.known)[others[known]]
         while True:
-            self._tick()
-            self._q, r, order = qr(self._gradients[rows].T, pivoting=True, check_finite=False)
-            rank = int((np.abs(r.diagonal()) > 100 * INDEPENDENT).sum())
-            self.rows, self._r = rows[order[:rank]], np.asfortranarray(r[:, :rank])
-            self.solve()
-            if (self.multipliers < 0).sum() < MANY:
+            self._admit(rows, values)
+            self._meet_candidates()
+            others[rows] = False
+            if not (others.any() and len(rows := self._most_broken(others.nonzero()[0], values))):
                 break
-            rows = self.rows[self.multipliers >= 0]
-        while len(self.rows) and self.multipliers.min() < 0:
-            self._drop(int(self.multipliers.argmin()))
-            self.solve()
+        self._project()
+        multipliers = np.maximum(self._multipliers, 0) / (metric.length * self._norms[self._held])
+        return metric.moves(self._step), self._candidates[self._held], multipliers
 
-    def solve(self) -> None:
-        q = self._q[:, : len(self.rows)]
-        along, correction = q.T @ self._descent, self._divided(self._values[self.rows], transposed=True)
-        self.step = self._descent - q @ (along + correction)
-        self.multipliers = self._divided(along + correction)
+    def _most_broken(self, others: Indices, values: Array) -> Indices:
+        excess = (values + self._constraints.changes(self._metric.moves(self._step)))[others]
+        return others[np.argsort(-excess)[: min(BATCH, (excess > 0).sum())]]
 
-    def excess(self) -> Array:
-        excess = self._values + self._gradients @ self.step
-        excess[self.rows] = 0
+    def _admit(self, rows: Indices, values: Array) -> None:
+        if len(rows):
+            gradients, norms = self._normalised(rows)
+            self._candidates = np.concatenate([self._candidates, rows])
+            self._gradients = np.concatenate([self._gradients, gradients])
+            self._norms = np.concatenate([self._norms, norms])
+            self._values = values[self._candidates] / self._norms
+
+    def _normalised(self, rows: Indices) -> tuple[Array, Array]:
+        gradients = self._metric.slopes(self._constraints.slopes(rows))
+        norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", gradients, gradients)), 1e-100)
+        return gradients / norms[:, None], norms
+
+    def _meet_candidates(self) -> None:
+        for _ in range(BLOCK_ROUNDS if len(self._descent) > MANY else 0):
+            excess = self._excess()
+            if (count := (excess > BROKEN).sum()) < MANY:
+                break
+            broken = np.argsort(-excess)[:count]
+            # Of those that bear mostly on one variable, the worst usually mends the rest.
+            broken = broken[np.unique(np.abs(self._gradients[broken, :-1]).argmax(axis=1), return_index=True)[1]]
+            if len(broken) < MANY:
+                break
+            self._tick()
+            self._held = np.append(self._held, broken[self._normals.extend(self._gradients[broken])])
+            self._release()
+        for _ in range(10 * len(self._descent) + 50):
+            excess = self._excess()
+            if excess[worst := excess.argmax()] <= BROKEN * (1 + np.abs(self._step).max()) or not self._take(worst):
+                break
+
+    def _release(self) -> None:
+        """Let go of constraints until no multiplier is negative."""
+        self._project()
+        while self._multipliers.min(initial=0) < 0:
+            self._tick()
+            if (self._multipliers < 0).sum() < MANY:
+                self._drop(int(self._multipliers.argmin()))
+            else:
+                kept = self._held[self._multipliers >= 0]
+                self._held = kept[self._normals.begin(self._gradients[kept])[0]]
+            self._project()
+
+    def _project(self) -> None:
+        normals = self._normals
+        across = normals.q.T @ self._descent + normals.divided(self._values[self._held], transposed=True)
+        self._step, self._multipliers = self._descent - normals.q @ across, normals.divided(across)
+
+    def _excess(self) -> Array:
+        excess = self._values + self._gradients @ self._step
+        excess[self._held] = 0
         return excess
 
-    def take(self, row: int) -> bool:
+    def _take(self, row: np.intp) -> bool:
         """Move the step onto this constraint, letting go of those whose multipliers reach zero on the way."""
         gradient, pull = self._gradients[row], 0.0
         while True:
             self._tick()
-            count, parts = len(self.rows), self._q.T @ gradient
-            relief, outside = self._divided(parts[:count]), parts[count:] @ parts[count:]
-            whole = (self._values[row] + gradient @ self.step) / outside if outside > INDEPENDENT**2 else np.inf
-            room = np.divide(self.multipliers, relief, out=np.full(count, np.inf), where=relief > 1e-10)
+            parts, outside = self._normals.split(gradient)
+            relief, squared = self._normals.divided(parts), outside @ outside
+            whole = (self._values[row] + gradient @ self._step) / squared if squared > INDEPENDENT**2 else np.inf
+            room = np.divide(self._multipliers, relief, out=np.full(len(relief), np.inf), where=relief > 1e-10)
             if (length := min(whole, room.min(initial=np.inf))) == np.inf:
                 return False
-            self.step = self.step - length * (self._q[:, count:] @ parts[count:])
-            self.multipliers, pull = self.multipliers - length * relief, pull + length
+            self._step = self._step - length * outside
+            self._multipliers, pull = self._multipliers - length * relief, pull + length
             if length == whole:
-                self._q, self._r = qr_insert(self._q, self._r, gradient.copy(), count, "col", None, True, False)
-                self.rows, self.multipliers = np.append(self.rows, row), np.append(self.multipliers, pull)
+                self._normals.append(parts, outside)
+                self._held, self._multipliers = (
+                    np.concatenate([self._held, [row]]),
+                    np.concatenate([self._multipliers, [pull]]),
+                )
                 return True
             self._drop(int(room.argmin()))
 
     def _drop(self, k: int) -> None:
-        self._q, self._r = qr_delete(self._q, self._r, k, 1, "col", True, False)
-        self.rows, self.multipliers = np.delete(self.rows, k), np.delete(self.multipliers, k)
-
-    def _divided(self, vector: Array, transposed: bool = False) -> Array:
-        """R⁻¹ or R⁻ᵀ times the vector."""
-        return lapack.dtrtrs(self._r, vector, trans=int(transposed))[0] if len(vector) else vector
+        self._normals.drop(k)
+        kept = self._held != self._held[k]
+        self._held, self._multipliers = self._held[kept], self._multipliers[kept]

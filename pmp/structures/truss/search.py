@@ -62,8 +62,19 @@ class Search:
     def _descend(self, start: Array, bounds: Bounds, near: Array | None = None) -> Optimum | None:
         model = self._model.within(bounds, start if near is None else near)
         with suppress(Singular):
-            return Descent(model, bounds.lower, bounds.upper, self._max_steps, self._watch.step).run(start)
+            descent = Descent(model, bounds.lower, bounds.upper, self._max_steps, self._watch.step)
+            return descent.run(start, self._record(bounds, near is not None))
         return None
+
+    def _record(self, bounds: Bounds, is_start: bool) -> float:
+        """The mass below which a descent's end may be the answer, and so is worth the test for a saddle."""
+        if is_start:
+            rivals = [own for own in self.starts if own.feasible and own.converged]
+        elif all(bounds.lower[k] == bounds.upper[k] for k in self._model.choices):
+            rivals = [self.discrete] if self.discrete else []
+        else:
+            return 0.0
+        return min((own.mass for own in rivals), default=np.inf) * (1 - SAME_MASS)
 
     def _drop_buckling_sections(self) -> None:
         """Where statics alone gives the forces, a section that buckles under them does so in every design."""
