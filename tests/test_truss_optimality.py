@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import null_space
 from scipy.optimize import nnls
+from test_truss import strut, unsolved
 
 import pmp
 from pmp.structures.truss.derivatives import Derivatives
@@ -92,6 +93,41 @@ def test_a_symmetric_start_does_not_end_on_a_saddle():
     assert found.objective == pytest.approx(pmp.solve(wall.changed({"search.starts": 8})).objective, rel=1e-7)
 
 
+def beside_a_block(area):
+    """A small wall, and a bar between two of its supports that does nothing but weigh."""
+    wall = generated.tower(3, 2).changed({"search.starts": 1})
+    block = {"members.block": {"ends": ["0,0", "1,0"]}, "areas.block": {"members": ["block"]} | area}
+    return wall, wall.changed(block)
+
+
+def test_a_heavy_fixed_group_leaves_the_others_at_their_optimum():
+    alone, beside = map(pmp.solve, beside_a_block({"min": 1e6, "max": 1e6}))
+    assert [beside.design[name] for name in alone.design] == pytest.approx(list(alone.design.values()), rel=1e-5)
+    assert not beside.warnings
+
+
+def test_groups_too_light_to_be_optimised_are_a_warning():
+    found = pmp.solve(beside_a_block({"min": 1e9, "max": 2e9})[1])
+    assert "too small a part of the whole to be optimised" in found.warnings[0]
+
+
+@pytest.mark.parametrize("link", [1e9, 1e10, 1e11])
+def test_an_analysis_lost_in_rounding_is_not_solved(link):
+    """A tie pulls through a link so stiff that the tie's own stiffness is rounded off in their sum."""
+    chain = {
+        "nodes": {"a": [0, 0], "b": [4, 0], "c": [7, 0]},
+        "members": {"tie": {"ends": ["a", "b"]}, "link": {"ends": ["b", "c"]}},
+        "supports": {"a": ["x", "y"], "b": ["y"], "c": ["y"]},
+        "loads": {"P": {"c": [4e5, 0]}},
+        "areas": {
+            "tie": {"members": ["tie"], "min": 1e-5, "max": 0.1},
+            "link": {"members": ["link"], "min": link, "max": link},
+        },
+    }
+    failure = unsolved(strut(**chain), max_iterations=50)
+    assert (failure.status, "so near a mechanism" in failure.message) == ("failed", True)
+
+
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.booleans())
 def test_the_direct_and_adjoint_slopes_and_the_curvature_agree(seed, shaped):
@@ -126,15 +162,15 @@ class Planes:
 
 
 @settings(max_examples=60)
-@given(st.integers(0, 10_000), st.sampled_from([2, 3, 5, 9, 200]), st.integers(1, 400))
-def test_a_step_is_the_projection_even_with_dependent_constraints(seed, size, count):
+@given(st.integers(0, 10_000), st.sampled_from([2, 3, 5, 9, 200]), st.integers(1, 400), st.booleans())
+def test_a_step_is_the_projection_even_with_dependent_constraints(seed, size, count, warm):
     random = np.random.default_rng(seed)
     gradients = np.vstack([np.eye(size)[random.integers(size, size=3)], random.normal(size=(count, size))])
     gradients = np.vstack([2 * gradients[:5], gradients])
     values = -gradients @ random.normal(size=size) - np.maximum(random.normal(size=len(gradients)), 0)
     metric, gradient = Metric(), 10 * random.normal(size=size)
     metric.weigh(np.ones(size))
-    projection = Projection(Planes(gradients), metric, np.arange(len(gradients) // 2), str)
+    projection = Projection(Planes(gradients), metric, np.arange(warm * len(gradients) // 2), str)
     step, held, multipliers = projection.solve(gradient, values)
     slack = values + gradients @ step
     assert slack.max() < 1e-9

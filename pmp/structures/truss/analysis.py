@@ -1,7 +1,7 @@
 """A truss as a function of its design variables: its mass, stresses and displacements."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,13 +18,17 @@ NO_STRETCH, MOVES = 1e-8, 1e-5
 
 @dataclass(frozen=True)
 class State:
-    """`responses` has a row for each load case: the members' stresses, then the displacements."""
+    """`responses` has a row for each load case: the members' stresses, then the displacements.
+
+    `length_slopes` is (members, shape variables).
+    """
 
     design: Array
     points: Array
     areas: Array
     lengths: Array
     cosines: Array
+    length_slopes: Array
     factor: Factor
     responses: Array
     mass: float
@@ -83,9 +87,16 @@ class Analysis:
         shifts = factor.solve(self._applied(areas * lengths))
         stresses = np.einsum("mi,mic->cm", strained, shifts[self.assembly.ends])
         mass = float(material.density * areas @ lengths)
-        return State(
-            design, points, areas, lengths, cosines, factor, np.concatenate([stresses, shifts.T], axis=1), mass
-        )
+        responses, longer = np.concatenate([stresses, shifts.T], axis=1), np.einsum("md,mds->ms", cosines, self.spreads)
+        return State(design, points, areas, lengths, cosines, longer, factor, responses, mass)
+
+    def refined(self, state: State) -> State:
+        """After a step of iterative refinement, which shows the errors of rounding."""
+        compatibility, equilibrium = self.compatibility(state)
+        forces = state.responses[:, : len(self.ends)] * state.areas
+        shifts = state.factor.solve(self._applied(state.areas * state.lengths) - equilibrium @ forces.T)
+        stresses = (compatibility @ shifts).T * self.truss.material.young_modulus / state.lengths
+        return replace(state, responses=state.responses + np.hstack([stresses, shifts.T]))
 
     def reactions(self, state: State) -> Array:
         """(load cases, nodes, axes): the forces of the supports on the truss."""
@@ -104,13 +115,9 @@ class Analysis:
         matrix.data = transpose.data = np.concatenate([-state.cosines, state.cosines], axis=1).ravel()
         return matrix, transpose
 
-    def length_slopes(self, state: State) -> Array:
-        """(members, shape variables)"""
-        return np.einsum("md,mds->ms", state.cosines, self.spreads)
-
     def mass_slopes(self, state: State) -> Array:
         by_area = np.bincount(self.groups, state.lengths)
-        volumes: Array = np.concatenate([by_area, state.areas @ self.length_slopes(state)])
+        volumes: Array = np.concatenate([by_area, state.areas @ state.length_slopes])
         return self.truss.material.density * volumes
 
     def _members(self, points: Array) -> tuple[Array, Array]:

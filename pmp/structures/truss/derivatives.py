@@ -22,7 +22,6 @@ class Derivatives:
         self._capacities, self._by_area = thicker.real, thicker.imag / COMPLEX_STEP
         if model.truss.shape:
             self._by_length = limits.capacities(state.areas, state.lengths + COMPLEX_STEP * 1j).imag / COMPLEX_STEP
-            self._longer = model.analysis.length_slopes(state)
 
     def slopes(self, rows: Indices) -> Array:
         """(rows, design variables)"""
@@ -30,7 +29,7 @@ class Derivatives:
         slopes = self._response_slopes(limits.case[rows], limits.response[rows])
         slopes[np.arange(len(rows)), self._model.analysis.groups[members]] -= used * self._by_area[checks]
         if self._model.truss.shape:
-            slopes[:, self._groups :] -= (used * self._by_length[checks])[:, None] * self._longer[members]
+            slopes[:, self._groups :] -= (used * self._by_length[checks])[:, None] * self._state.length_slopes[members]
         return slopes / self._capacities[checks, None]
 
     def changes(self, rows: Indices, move: Array) -> Array:
@@ -41,7 +40,7 @@ class Derivatives:
         changes = changes[limits.response[rows], limits.case[rows]]
         changes -= used * self._by_area[checks] * move[self._model.analysis.groups[members]]
         if self._model.truss.shape:
-            changes -= used * self._by_length[checks] * (self._longer @ move[self._groups :])[members]
+            changes -= used * self._by_length[checks] * (self._state.length_slopes @ move[self._groups :])[members]
         return changes / self._capacities[checks]
 
     def curvature(self, rows: Indices, multipliers: Array, moves: Array) -> Array:
@@ -88,7 +87,7 @@ class Derivatives:
         slopes = analysis.mass_slopes(self._state) + self._sensitivity.slopes(*self._sums(rows, pulls)).sum(axis=0)
         by_area = pulls * used * self._by_area[checks]
         slopes[: self._groups] -= np.bincount(analysis.groups[members], by_area, self._groups)
-        slopes[self._groups :] -= pulls * used * self._by_length[checks] @ self._longer[members]
+        slopes[self._groups :] -= pulls * used * self._by_length[checks] @ self._state.length_slopes[members]
         return slopes
 
     def _sums(self, rows: Indices, pulls: Array) -> tuple[Indices, Array]:

@@ -1,7 +1,7 @@
 """From one start to a local optimum, by steps of gradient projection.
 
-The price of the slack is raised until the slack is gone; if it never is, the design that remains is the nearest to
-feasible.
+A slack lets the limits be broken at a price, which is raised until the slack is gone. If it never is, the design that
+remains is the nearest to feasible.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +18,8 @@ from .variables import Point, Variables
 
 # The most by which a utilisation may pass 1, and the largest slope of the Lagrangian, both of which are relative.
 FEASIBLE, STATIONARY = 1e-9, 1e-6
+# A descent goes on for the sake of a light group, unless the slope by it is too faint to follow.
+FAINT = 1e-9
 FIRST_PRICE, LAST_PRICE = 4.0, 1e5
 # The price is raised when a step promises to remove less than this share of the violation.
 STUCK = 0.02
@@ -29,7 +31,8 @@ MEMORY = 6
 class Optimum:
     """Multipliers are in mass: by a limit's row per unit of utilisation, and by a variable per unit of its bound.
 
-    `stalled` says that the descent ended because no step helps, and not because its steps or time ran out.
+    `stalled` says that the descent ended because no step helps, and not because its steps or time ran out. `loose`
+    are the groups that are too light for the residual to show whether their areas are the best.
     """
 
     point: Point
@@ -38,6 +41,7 @@ class Optimum:
     multipliers: dict[int, float] = field(default_factory=dict)
     bound_multipliers: dict[int, float] = field(default_factory=dict)
     history: tuple[tuple[float, float], ...] = ()
+    loose: tuple[int, ...] = ()
 
     @property
     def design(self) -> Array:
@@ -72,22 +76,26 @@ class Descent:
 
         Raises `Singular` if the start is a mechanism. If the time runs out, the last point is handed back.
         """
-        history, last = list[tuple[float, float]](), None
+        history, last, lightest = list[tuple[float, float]](), None, None
         try:
             for last in islice(self._steps(start, record), self._max_steps):
                 history.append((last[0].state.mass, last[0].violation))
+                if last[0].violation <= FEASIBLE and not (lightest and lightest[0].mass < last[0].mass):
+                    lightest = last
             stalled = len(history) < self._max_steps
         except Stop:
             if not last:
                 raise
             stalled = False
         assert last
+        # A descent that stalls outside the limits is no sign that they cannot be met, if it has met them on its way.
+        if stalled and lightest and last[0].violation > FEASIBLE:
+            last = lightest
         return self._optimum(*last, stalled, history)
 
     def _steps(self, start: Array, record: float) -> Iterator[tuple[Point, Step]]:
         point, metric, price = self._variables.at(self._variables.scaled(start)), Metric(), FIRST_PRICE
-        recent, step = [point], None
-        before = point
+        recent, before, step = [point], point, None
         while True:
             linear = Linearised(self._variables, point, step.held if step else None)
             metric.weigh(linear.weights)
@@ -99,9 +107,8 @@ class Descent:
                 price, recent = 10 * price, [point]
                 step = steps.projected(price)
             yield point, step
-            settled = (
-                point.violation <= FEASIBLE / 10 and step.residual < STATIONARY / 10 and step.fall < FEASIBLE * price
-            )
+            stationary = step.residual < STATIONARY / 10 and not step.loose(FAINT).any()
+            settled = point.violation <= FEASIBLE / 10 and stationary and step.fall < FEASIBLE * price
             stuck = step.slack > FEASIBLE and step.fall < 1e-5 * price * step.slack
             ceiling = max(own.merit(price) for own in recent) + 1e-13 * price
             if not (settled or stuck) and (following := steps.searched(step, price, ceiling)):
@@ -120,8 +127,8 @@ class Descent:
 
     def _optimum(self, point: Point, step: Step, stalled: bool, history: list[tuple[float, float]]) -> Optimum:
         free, chain = self._variables.free, self._variables.chain(point)
-        limits, count, state = len(point.values), len(free), point.state
-        pulls = dict(zip(step.held.tolist(), (step.multipliers * state.mass).tolist(), strict=True))
+        limits, count = len(point.values), len(free)
+        pulls = dict(zip(step.held.tolist(), (step.multipliers * point.mass).tolist(), strict=True))
         bounds = {(k - limits) % count: pull for k, pull in pulls.items() if limits <= k < limits + 2 * count}
         return Optimum(
             point,
@@ -130,4 +137,5 @@ class Descent:
             {k: pull for k, pull in pulls.items() if k < limits},
             {int(free[k]): float(pull / chain[k]) for k, pull in bounds.items()},
             tuple(history),
+            tuple(free[step.loose()].tolist()),
         )

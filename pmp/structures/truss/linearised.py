@@ -22,7 +22,8 @@ class Linearised:
     def __init__(self, variables: Variables, point: Point, held: Indices | None) -> None:
         self.variables, self.point, state = variables, point, point.state
         self._derivatives, self._chain = Derivatives(variables.model, state), variables.chain(point)
-        self.gradient = variables.model.analysis.mass_slopes(state)[variables.free] * self._chain / state.mass
+        self.gradient = variables.model.analysis.mass_slopes(state)[variables.free] * self._chain / point.mass
+        self.shares = np.where(variables.is_area, self.gradient, np.inf)
         # An area weighs in the length of a step as its share of the mass, which is also about the curvature along it.
         share = 1 / len(state.design)
         self.weights = np.ones(len(point.y) + 1)
@@ -70,7 +71,7 @@ class Linearised:
 
     def curvature(self, held: Indices, multipliers: Array, moves: Array) -> Array:
         """The Lagrangian's Hessian between rows of moves that are tangent to these constraints."""
-        limit, mass = held < self._limits, self.point.state.mass
+        limit, mass = held < self._limits, self.point.mass
         in_mass = mass * multipliers[limit] / self._divisors[held[limit]]
         return self._derivatives.curvature(held[limit], in_mass, self._in_design(moves[:, :-1])) / mass
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, Indices
-from .analysis import Analysis
+from .analysis import Analysis, State
 from .description import Areas, Shape, TrussDescription
 from .limits import Limits
 
@@ -43,9 +43,16 @@ class Model:
         ]
         self.lower, self.upper = np.array(bounds, float).T
         self.bounds = Bounds(self.lower, self.upper, {k: np.arange(len(own)) for k, own in self.sections.items()})
+        # Members whose mass can change. The rest, such as a rigid link of a huge area, must not set the scale of mass.
+        varies = (self.lower < self.upper)[self.analysis.groups]
+        varies |= self.analysis.spreads[:, :, (self.lower < self.upper)[len(truss.areas) :]].any(axis=(1, 2))
+        self._densities = truss.material.density * (varies | ~varies.any())
         middle = ((self.lower + self.upper) / 2)[len(truss.areas) :]
         spans = np.diff(self.analysis.points(middle)[self.analysis.ends], axis=1)
         self.length = float(np.linalg.norm(spans, axis=2).mean()) or float(np.max(self.upper - self.lower))
+
+    def variable_mass(self, state: State) -> float:
+        return float(self._densities * state.areas @ state.lengths)
 
     def within(self, bounds: Bounds, near: Array) -> "Model":
         """With the buckling limits of the named sections that are left."""

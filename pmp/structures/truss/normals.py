@@ -29,13 +29,12 @@ class Normals:
         size, single = len(self._q), (gradients != 0).sum(axis=1) == 1
         owner = np.full(size, -1)
         owner[gradients[single].nonzero()[1]] = single.nonzero()[0]
-        fixed, free, others = (own.nonzero()[0] for own in (owner >= 0, owner < 0, ~single))
+        fixed, free, others = (owner >= 0).nonzero()[0], (owner < 0).nonzero()[0], (~single).nonzero()[0]
         q, r, order = _reflected(gradients[others][:, free].T, len(free))
         rows, first = np.concatenate([owner[fixed], others[order]]), len(fixed)
         self.count, self._q[:] = len(rows), 0
         self._q[fixed, np.arange(first)], self._q[free, first:] = 1, q
         self._r[:first, : self.count], self._r[first : self.count, first : self.count] = gradients[rows][:, fixed].T, r
-        self._r[first : self.count, :first] = 0
         return rows, self._q[:, self.count :]
 
     def extend(self, gradients: Array) -> Indices:

@@ -106,7 +106,7 @@ class Projection:
             self._release()
         for _ in range(10 * len(self._descent) + 50):
             excess = self._excess()
-            if excess[worst := excess.argmax()] <= BROKEN * (1 + np.abs(self._step).max()) or not self._take(worst):
+            if excess.max(initial=0) <= BROKEN * (1 + np.abs(self._step).max()) or not self._take(excess.argmax()):
                 break
 
     def _release(self) -> None:

@@ -22,6 +22,10 @@ SAME_MASS, ON_OFFER = 1e-7, 1e-9
 HEAVIER_SECTIONS = 6
 
 
+def _noise(found: Optimum) -> float:
+    return SAME_MASS * found.point.mass
+
+
 class Search:
     """Each stage leaves what it has found here, also if the time runs out and it raises `Stop`.
 
@@ -74,7 +78,7 @@ class Search:
             rivals = [self.discrete] if self.discrete else []
         else:
             return 0.0
-        return min((own.mass for own in rivals), default=np.inf) * (1 - SAME_MASS)
+        return min((own.mass - _noise(own) for own in rivals), default=np.inf)
 
     def _drop_buckling_sections(self) -> None:
         """Where statics alone gives the forces, a section that buckles under them does so in every design."""
@@ -97,7 +101,7 @@ class Search:
             if found := self._descend(start, self._bounds, near):
                 self.starts.append(found)
             if not wanted and len(self.starts) == AGREEING_STARTS:
-                masses = [own.mass if own.feasible else np.nan for own in self.starts]
+                masses = [own.point.mass if own.feasible else np.nan for own in self.starts]
                 if np.ptp(masses) < SAME_MASS * masses[0]:
                     return
 
@@ -189,7 +193,7 @@ class Search:
             if (found := self._descend(design, fixed)) and found.feasible:
                 if self._may_improve(found.mass):
                     self._keep(found, fixed)
-                if found.mass <= parent.mass * (1 + SAME_MASS):
+                if found.mass <= parent.mass + _noise(parent):
                     return []
             # The sections themselves are weaker than their bounds.
             costs = {k: self._buckling(k, state)[nearest[k]] for k in parts if len(parts[k]) > 1}
@@ -211,7 +215,7 @@ class Search:
         self.discrete, self.chosen = found, {k: int(left[0]) for k, left in bounds.sections.items()}
 
     def _may_improve(self, mass: float) -> bool:
-        return not self.discrete or mass < self.discrete.mass * (1 - SAME_MASS)
+        return not self.discrete or mass < self.discrete.mass - _noise(self.discrete)
 
     def _neighbours(self, k: int, value: float, bounds: Bounds) -> tuple[float, float]:
         """The values on offer below and above, which are one if the value is on offer."""

@@ -37,14 +37,17 @@ class Sensitivity:
 
     def changes(self, cases: Indices, moves: Array) -> Array:
         """(responses, moves): to the first order, along columns of moves of the design, each in its own load case."""
-        unbalanced = self._pseudo_loads(cases, moves[self._analysis.groups])
-        stresses = np.zeros((self._members, len(cases)))
+        loads, direct = self._pseudo_loads(cases, (-moves)[self._analysis.groups]), []
         for case in set(cases.tolist()) if self._analysis.truss.shape else ():
-            (direct, by_shape), own = self._with_nodes_held(case), cases == case
-            stresses[:, own] = direct @ moves[self._groups :, own]
-            unbalanced[:, own] += by_shape @ moves[self._groups :, own]
-        shifts = self._state.factor.solve(-unbalanced)
-        return np.concatenate([stresses + self._stiffness * (self._compatibility @ shifts), shifts])
+            (stresses, unbalanced), own = self._with_nodes_held(case), cases == case
+            loads[:, own] -= unbalanced @ moves[self._groups :, own]
+            direct.append((own, stresses @ moves[self._groups :, own]))
+        shifts = self._state.factor.solve(loads)
+        changes = np.concatenate([self._compatibility @ shifts, shifts])
+        changes[: self._members] *= self._stiffness
+        for own, stresses in direct:
+            changes[: self._members, own] += stresses
+        return changes
 
     def curvature(self, cases: Indices, factors: Array, moves: Array) -> Array:
         """The second derivatives of the total of the sums, between columns of moves of the areas.
@@ -74,7 +77,7 @@ class Sensitivity:
         if case not in self._by_shape:
             analysis, state, stresses = self._analysis, self._state, self._stresses[:, case]
             shifts = state.responses[case, self._members :].reshape(state.points.shape)
-            lengths, cosines, longer = state.lengths[:, None], state.cosines[:, :, None], analysis.length_slopes(state)
+            lengths, cosines, longer = state.lengths[:, None], state.cosines[:, :, None], state.length_slopes
             turned = (analysis.spreads - cosines * longer[:, None]) / lengths[:, None]
             apart = np.einsum("md,mds->ms", shifts[analysis.ends[:, 1]] - shifts[analysis.ends[:, 0]], turned)
             direct = (analysis.truss.material.young_modulus * apart - stresses[:, None] * longer) / lengths

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbolic.errors import several
+
 from ...arrays import Array
 from ...results.records import ByName
 from ...results.truss import ActiveLimit, Branching, MemberCheck, Stage, TrussSolution
@@ -16,6 +18,8 @@ from .search import Search
 MAX_STEPS = 1000
 # A limit this near to being used up is listed as active.
 ACTIVE = 1e-7
+# If rounding changes a utilisation by more, that is a warning, and for an active limit a failure.
+ROUNDING = 1e-6
 
 
 def solve(model: Model, watch: Watch, max_iterations: int | None) -> TrussSolution:
@@ -28,6 +32,13 @@ def solve(model: Model, watch: Watch, max_iterations: int | None) -> TrussSoluti
         return TrussSolution(kind="truss", status="failed", message=stopped)
     found = search.discrete or search.continuous
     solution = _described(model, search, found)
+    errors = _rounding_errors(model, found)
+    rounding = (
+        f"the truss is so near a mechanism that rounding changes a utilisation by {errors.max(initial=0):.1e}; "
+        "narrow the range of the areas, or of the shape variables"
+    )
+    if (errors[found.point.utilisations + 2 * errors > 1] > ROUNDING).any():
+        return replace(solution, message=rounding)
     if not found.feasible:
         worst = model.limits.name(int(found.point.utilisations.argmax()))
         cause = f"the best of {len(search.starts)} starts still exceeds {worst} by {100 * found.point.violation:.3g}%"
@@ -57,6 +68,13 @@ def solve(model: Model, watch: Watch, max_iterations: int | None) -> TrussSoluti
         )
         return replace(solution, message=message)
     warnings = [f"the search was cut short: {stopped}"] if stopped else []
+    if (errors > ROUNDING).any():
+        warnings.append(rounding)
+    if found.loose:
+        warnings.append(
+            f"the mass of {several([model.names[k] for k in found.loose], 6)} is too small a part of the whole to be "
+            "optimised, so a smaller area may do; raise its min, or fix the heavy groups"
+        )
     if solution.branching and solution.branching.gap > 0:
         warnings.append(
             f"branch and bound ended with a gap of {solution.branching.gap:.3%}, so a lighter design may exist; "
@@ -64,6 +82,13 @@ def solve(model: Model, watch: Watch, max_iterations: int | None) -> TrussSoluti
         )
     message = "the design meets every limit and is a local optimum"
     return replace(solution, status="solved", message=message, warnings=tuple(warnings))
+
+
+def _rounding_errors(model: Model, found: Optimum) -> Array:
+    """Of the utilisations, relative to the greatest if that is above 1."""
+    state = found.point.state
+    used, refined = (model.limits.utilisations(own) for own in (state, model.analysis.refined(state)))
+    return np.abs(refined - used) / used.max(initial=1)
 
 
 def _described(model: Model, search: Search, found: Optimum) -> TrussSolution:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Array, Indices
 from ..stiffness import Singular
@@ -14,6 +15,8 @@ from .projection import Projection
 from .variables import Point
 
 LONGEST_MOVE, HALVINGS = 1.5, 25
+# A slope of this part of an area's share of the mass leaves the area about this part of itself from its optimum.
+LOOSE = 1e-3
 # How often the end of a step is brought back to the curved surface of the limits, before the step is shortened.
 CORRECTIONS = 3
 # In units of the weights, a curvature below this is more than the error of its differences.
@@ -24,7 +27,10 @@ PUSHES, SAVING, RELIEF = (0.3, 0.1, 0.03, 0.01), 1e-10, 1e-3
 
 @dataclass(frozen=True)
 class Step:
-    """`slope` is the Lagrangian's, `pull` the sum of the limits' multipliers, and `fall` what the merit should lose."""
+    """`slope` is the Lagrangian's, `pull` the sum of the limits' multipliers, and `fall` what the merit should lose.
+
+    `shares` are the areas' shares of the mass, and are infinite for the shape.
+    """
 
     move: Array
     slack: float
@@ -33,33 +39,37 @@ class Step:
     pull: float
     slope: Array
     fall: float
+    shares: Array
 
     @property
     def residual(self) -> float:
         return float(np.abs(self.slope).max(initial=0))
+
+    def loose(self, faint: float = 0.0) -> NDArray[np.bool_]:
+        """Marks the areas by which the slope is not small beside their own shares of the mass."""
+        return np.abs(self.slope) > LOOSE * self.shares + faint
 
 
 class Steps:
     """They share one projection. With a step that held the same constraints, it is in the metric of their curvature."""
 
     def __init__(self, linear: Linearised, metric: Metric, curved_by: Step | None, tick: Callable[[], object]) -> None:
-        self._linear, self._metric, self._concave = linear, metric, None
+        self._linear, self._metric = linear, metric
+        self._concave: Array | None = None
         self._projection = Projection(linear, metric, curved_by.held if curved_by else linear.held, tick)
         if curved_by:
-            tangents = self._projection.tangents
-            hessian = linear.curvature(curved_by.held, curved_by.multipliers, metric.moves(tangents.T))
-            curvatures, directions = np.linalg.eigh(hessian)
-            axes = tangents @ directions
-            if curvatures.min(initial=0) < CONCAVE:
-                self._concave = metric.moves(axes[:, 0])
-            metric.stretch(axes, curvatures, curved_by.pull)
+            # Beside a mechanism the shape's differences may fail, and the step is then a plain one.
+            with suppress(Singular):
+                self._stretch(curved_by)
 
     def projected(self, price: float) -> Step:
         linear = self._linear
-        move, held, multipliers = self._projection.solve(np.append(linear.gradient, price), linear.values)
+        move, held, multipliers = self._projection.solve(np.concatenate([linear.gradient, [price]]), linear.values)
         pull, slope = multipliers[held < len(linear.point.values)].sum(), linear.lagrangian(held, multipliers)
         fall = -linear.gradient @ move[:-1] - price * move[-1]
-        return Step(move[:-1], linear.slack + move[-1], held, multipliers, float(pull), slope, float(fall))
+        return Step(
+            move[:-1], linear.slack + move[-1], held, multipliers, float(pull), slope, float(fall), linear.shares
+        )
 
     def searched(self, step: Step, price: float, ceiling: float) -> tuple[Point, float] | None:
         """A point with a merit below the ceiling, and the share of the step that led to it."""
@@ -83,6 +93,15 @@ class Steps:
                     return trial
         return None
 
+    def _stretch(self, step: Step) -> None:
+        metric, tangents = self._metric, self._projection.tangents
+        hessian = self._linear.curvature(step.held, step.multipliers, metric.moves(tangents.T))
+        curvatures, directions = np.linalg.eigh(hessian)
+        axes = tangents @ directions
+        if curvatures.min(initial=0) < CONCAVE:
+            self._concave = metric.moves(axes[:, 0])
+        metric.stretch(axes, curvatures, step.pull)
+
     def _tried(self, move: Array, price: float, ceiling: float, corrections: int, push: bool = False) -> Point | None:
         """The end of the move, if its merit is low enough, or else of a correction of it.
 
@@ -95,6 +114,6 @@ class Steps:
                 if trial.merit(price) <= ceiling:
                     return trial
                 if left:
-                    gradient, values = np.append(linear.gradient, price), linear.values_for(trial, kept)
+                    gradient, values = np.concatenate([linear.gradient, [price]]), linear.values_for(trial, kept)
                     move = kept + self._projection.solve(gradient, values)[0][:-1]
         return None

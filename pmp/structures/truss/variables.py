@@ -20,10 +20,14 @@ NEAR = 0.3
 
 @dataclass(frozen=True)
 class Point:
-    """`y` has the scaled free variables, and `values` the limits, which are met where they are not positive."""
+    """`y` has the scaled free variables, and `values` the limits, which are met where they are not positive.
+
+    `mass` is that which the variables bear on.
+    """
 
     y: Array
     state: State
+    mass: float
     utilisations: Array
     values: Array
 
@@ -32,7 +36,7 @@ class Point:
         return float(self.utilisations.max(initial=1) - 1)
 
     def merit(self, price: float) -> float:
-        return math.log(self.state.mass) + price * math.log1p(self.violation)
+        return math.log(self.mass) + price * math.log1p(self.violation)
 
 
 class Variables:
@@ -63,4 +67,5 @@ class Variables:
         used = self.model.limits.utilisations(state)
         if not np.isfinite(used).all():
             raise Singular
-        return Point(y, state, used, np.log(np.maximum(used, NEAR)) + np.minimum(used / NEAR - 1, 0))
+        values = np.log(np.maximum(used, NEAR)) + np.minimum(used / NEAR - 1, 0)
+        return Point(y, state, self.model.variable_mass(state), used, values)
