@@ -1,4 +1,4 @@
-"""Multiple shooting for multipoint boundary value problems."""
+"""Multiple shooting and collocation for multipoint boundary value problems."""
 
 from .problem import CompiledField, Point, Problem, Rhs, Unknown
 from .solution import NoConvergence, Solution

@@ -53,7 +53,6 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         values, p = collocation.split(converged.x)
         collocation.rescale(converged.x)
         errors = collocation.errors(values, p, _samples(collocation.mesh, p, is_halved)) / tolerance
-        if DEBUG: print(len(values), is_halved, newton.iterations, errors.max(), np.abs((converged.x - before) / collocation.size(before)).max() / tolerance if collocation.mesh is mesh else None, np.abs(converged.factors.slack).max())
         if errors.max() > 1:
             parts = np.ceil(np.clip((errors / AIM) ** (1 / STAGES), 1, MAX_PARTS)).astype(np.int64)
             values, is_halved = _graded(collocation, _divided(collocation, values, p, parts), p), False
@@ -68,7 +67,6 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         values, is_halved = _divided(collocation, values, p, np.full(len(values), 2)), True
     raise NoConvergence(f"the tolerance is not met on {MAX_MESHES} ever finer meshes: the solution may be singular")
 
-DEBUG = False
 
 def _beyond_reach(tolerance: float) -> str:
     return f"rounding errors in this problem exceed the tolerance of {tolerance:.2g}; loosen it, or give a larger scale"

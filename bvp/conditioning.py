@@ -5,8 +5,8 @@ import numpy as np
 from .linear import Factorisation
 from .problem import Array
 
-# A component that magnifies errors this much is all but undetermined.
-UNDETERMINED = 1e8
+# A Jacobian this close to counting as singular leaves the solution all but undetermined.
+NEARLY = 0.01
 # A singular vector does not reach the conditions if it is this much smaller there than elsewhere.
 FADED = 1e-4
 
@@ -23,8 +23,10 @@ def is_out_of_reach(factors: Factorisation, first: list[int], n: int) -> bool:
     answer is one of many solutions, while here it may be far from the only one.
     """
     slack = np.abs(factors.slack)
-    if slack.max() < UNDETERMINED:
+    if slack.max() < NEARLY * factors.SINGULAR_SLACK:
         return False
+    if not np.isfinite(slack).all():  # only an exponential overflows
+        return True
     nodes, weights = slack[: n * first[-1]].reshape(-1, n), np.abs(factors.weakest_equations)
     at_ends = nodes[[*first[:-1], *(after - 1 for after in first[1:])]].max()
     in_parameters = slack[n * first[-1] :].max(initial=0)

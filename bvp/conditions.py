@@ -8,7 +8,7 @@ import numpy as np
 
 from .fields import DIFFERENCE_STEP
 from .linear import Matrix
-from .problem import Array, Point, Problem, Unknown
+from .problem import Array, Point, Problem, Unknown, as_rows
 
 
 class _Group(NamedTuple):
@@ -114,15 +114,3 @@ class Conditions:
         if point.conditions:
             parts.append(as_rows(point.conditions(t, left, right, p), v))
         return np.concatenate(parts)
-
-
-def as_rows(values: Any, like: Array) -> Array:
-    """Residuals as an array with the trailing axis of `like`, also where some are plain numbers."""
-    if like.ndim == 1:
-        return np.array(values, float, ndmin=1)
-    if not isinstance(values, list | tuple):
-        return np.asarray(values, float).reshape(-1, like.shape[1])
-    rows = np.empty((len(values), like.shape[1]))
-    for i, value in enumerate(values):
-        rows[i] = value
-    return rows

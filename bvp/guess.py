@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .conditions import as_rows
-from .problem import Array
+from .problem import Array, as_rows
 from .solution import Solution
 
 # Where a function is sampled for its size: unevenly, so as to miss the zeros of a sine.

@@ -153,6 +153,7 @@ class Factorisation:
     def weakest_equations(self) -> Array:
         """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
         direction = self._solve(self._solve(_scattered(len(self._row_size))), transposed=True)
+        direction /= np.abs(direction).max()  # or its square may overflow
         return direction / math.sqrt(direction @ direction)
 
     @cached_property

@@ -1,6 +1,7 @@
-"""The choice between shooting and collocation, falling back from one on the other, and the verdict."""
+"""The choice between shooting and collocation, and falling back from one on the other."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +21,22 @@ TOO_STIFF = 1e5
 # An interval of collocation costs the cube of seven times the number of states.
 MOST_COLLOCATED_STATES = 32
 
-OUT_OF_REACH = (
-    "the problem is too ill-conditioned: a mode fades so much on its way to the conditions that they cannot fix it; "
-    "add a condition where it is large, or use a symmetry"
-)
+
+class Outcome(NamedTuple):
+    """A solution at the assumed scale, with the mean magnitude of each component."""
+
+    solution: Solution
+    magnitude: Array
+    is_out_of_reach: bool
 
 
-def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> tuple[Solution, Array]:
-    """The solution, and the mean magnitude of each component."""
+def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> Outcome:
     method, x, factors = _converged(equations, newton, tolerance)
     solution = method.solution(x, newton.iterations)
     solution = replace(solution, conditioning=conditioning(factors, method.first, equations.n))
     if (solution.points[1:] < solution.points[:-1]).any():
         raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
-    if is_out_of_reach(factors, method.first, equations.n):
-        raise NoConvergence(OUT_OF_REACH, solution)
-    return solution, method.mean_magnitude(x)
+    return Outcome(solution, method.mean_magnitude(x), is_out_of_reach(factors, method.first, equations.n))
 
 
 def _converged(equations: Equations, newton: Newton, tolerance: float) -> Converged:

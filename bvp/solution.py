@@ -20,7 +20,8 @@ class Solution:
     parameters : ndarray
         The parameters p.
     nodes : tuple of ndarray
-        Each segment's shooting nodes.
+        Each segment's nodes. From one to the next errors grow some hundredfold at most, so an integrator can check the
+        solution there. Where that would take over 100,000 nodes, they are those of the collocation mesh.
     iterations : int
         The number of Newton steps.
     conditioning : ndarray or None
@@ -100,7 +101,7 @@ class Solution:
         return y.reshape(len(y), *places.shape)
 
     def steps(self, segment: int) -> Array:
-        """The ends of the integrator's steps on a segment.
+        """The ends of the integrator's steps on a segment, or of the intervals of collocation.
 
         Parameters
         ----------

@@ -3,16 +3,24 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .guess import Guess
 from .problem import Array, Problem, Unknown
 from .solution import NoConvergence, Solution
 
+if TYPE_CHECKING:
+    from .methods import Outcome
+
 # A component this far below its assumed scale is solved again at its own, unless it is no more than rounding noise.
-RESCALE_BELOW, NOISE = 1e-2, 1e-13
+RESCALE_BELOW, NOISE, RESCALINGS = 1e-2, 1e-13, 3
+OUT_OF_REACH = (
+    "the problem is too ill-conditioned: a mode fades so much on its way to the conditions that they cannot fix it; "
+    "add a condition where it is large, or use a symmetry"
+)
 
 
 def solve(
@@ -27,7 +35,7 @@ def solve(
     max_iterations: int = 60,
     callback: Callable[[int], object] | None = None,
 ) -> Solution:
-    """Solve a multipoint boundary value problem by multiple shooting and a damped Newton's method.
+    """Solve a multipoint boundary value problem by multiple shooting or, if it is stiff, by collocation.
 
     Parameters
     ----------
@@ -44,9 +52,9 @@ def solve(
     parameter_scale : array_like, optional
         Likewise for p. By default, the magnitudes of the starting values, or 1 where they are zero.
     intervals : int, optional
-        The least number of shooting intervals.
+        The least number of intervals between nodes.
     max_iterations : int, optional
-        The greatest number of Newton steps.
+        The greatest number of Newton steps in a shooting, or on any one mesh of collocation.
     callback : callable, optional
         Called with the number of each iteration. It may raise to stop the solve.
 
@@ -57,7 +65,7 @@ def solve(
     Raises
     ------
     NoConvergence
-        If no solution is found.
+        If no solution is found, or none that can be trusted.
     ValueError
         If the statement does not add up.
 
@@ -71,9 +79,9 @@ def solve(
     >>> solution.parameters.round(6).tolist()
     [9.869604]
     """
-    from .guess import Guess
-    from .methods import by_either_method  # loading the integrator takes half a second
+    # Loading the integrator and SciPy's sparse matrices takes half a second.
     from .equations import Equations
+    from .methods import by_either_method
     from .newton import Newton
 
     problem = replace(problem)  # it remembers its places, and the caller may have changed their lists
@@ -89,28 +97,43 @@ def solve(
 
     start, p_sizes = Guess(guess, problem.vectorized), _sizes("parameter_scale", parameter_scale, np.abs(p))
 
-    def run(first: Guess, first_p: Array, sizes: Array) -> tuple[Solution, Array]:
+    def run(first: Guess, first_p: Array, sizes: Array) -> "Outcome":
         with np.errstate(all="ignore"):  # wild trial points overflow, and are rejected
             every = np.concatenate([sizes, p_sizes])
             equations = Equations(problem, first, first_p, every, scale is not None, intervals)
             return by_either_method(equations, Newton(max_iterations, callback or int), tolerance)
 
-    if scale is not None:
-        return run(start, p, _sizes("scale", scale, start(ends[:1])[0]))[0]
-    guessed = start.mean_magnitude(ends[0], ends[-1])
+    if scale is None:
+        outcome = _at_its_own_scale(run, start, p, start.mean_magnitude(ends[0], ends[-1]), tolerance)
+    else:
+        outcome = run(start, p, _sizes("scale", scale, start(ends[:1])[0]))
+    if outcome.is_out_of_reach:
+        raise NoConvergence(OUT_OF_REACH, outcome.solution)
+    return outcome.solution
+
+
+def _at_its_own_scale(
+    run: Callable[[Guess, Array, Array], "Outcome"], guess: Guess, p: Array, guessed: Array, tolerance: float
+) -> "Outcome":
+    """Solve at the `guessed` magnitudes, and again while some component turns out far smaller."""
     assumed = _sizes("scale", None, guessed)
-    solution, found = run(start, p, assumed)
-    # A guess of zero says nothing of the size, so then only the other components show what is noise.
-    noise = NOISE * (assumed if guessed.any() else min(found.max(), 1.0))
-    smaller = (found < RESCALE_BELOW * assumed) & (found > noise)
-    if not smaller.any():
-        return solution
-    try:
-        return run(Guess(solution, True), solution.parameters, np.where(smaller, found, assumed))[0]
-    except NoConvergence:
-        if (found > tolerance * assumed)[smaller].any():
-            raise
-        return solution  # those components are zero but for noise
+    outcome = run(guess, p, assumed)
+    for _ in range(RESCALINGS):
+        found = outcome.magnitude
+        if not (smaller := found < RESCALE_BELOW * assumed).any():
+            break
+        # A guess of zero says nothing of the size, so then only the other components show what is noise.
+        usual = np.where(guessed > 0, guessed, min(found.max(), 1.0))
+        if not (smaller := smaller & (found > NOISE * usual)).any():
+            break
+        assumed = np.where(smaller, found, assumed)
+        try:
+            outcome = run(Guess(outcome.solution, True), outcome.solution.parameters, assumed)
+        except NoConvergence:
+            if (found > tolerance * usual)[smaller].any():
+                raise
+            break  # those components are zero but for noise
+    return outcome
 
 
 def _sizes(name: str, given: ArrayLike | None, seen: Array) -> Array:

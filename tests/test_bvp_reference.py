@@ -8,7 +8,7 @@ from bvp_problems import PROBLEMS, by_bvp
 
 @pytest.mark.parametrize(
     ("name", "wrap"),
-    [(name, lambda f: f) for name in PROBLEMS if name != "layer_shock"]
+    [(name, lambda f: f) for name in PROBLEMS]
     + [(name, numba.njit) for name in ("layer_shock", "troesch_10", "mathieu_eigenvalue", "touch_point_free_junction")],
 )
 def test_meets_the_reference(name, wrap):
