@@ -124,7 +124,7 @@ class Collocation:
         stages.interpolate(polynomials(values), *old, parts, *self.mesh.intervals(p), POINTS, divided)
         return divided
 
-    def solution(self, x: Array, iterations: int) -> Solution:
+    def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution:
         values, p = self.split(x)
         growth = growth_rates(self._jacobians[:, STAGES // 2, :, : self.n], GROWTH_BETWEEN_NODES)
         nodes = self.mesh
@@ -132,7 +132,7 @@ class Collocation:
             parts = np.ceil(np.maximum(growth.max(axis=1) / GROWTH_BETWEEN_NODES, 1))
             nodes = self.mesh.divided(p, parts) if parts.sum() <= MAX_NODES else nodes
         ends = self.equations.problem._positions(p)
-        return Solution(ends, p.copy(), tuple(nodes.places(p)), iterations, self._records(values, p))
+        return Solution(ends, p.copy(), tuple(nodes.places(p)), iterations, self._records(values, p), conditioning)
 
     def mean_magnitude(self, x: Array) -> Array:
         values, p = self.split(x)
@@ -141,7 +141,9 @@ class Collocation:
 
     def _spread(self, sizes: Array, p: Array) -> Array:
         """The size of each unknown, from that of y on each interval."""
-        return self.joined(sizes.repeat(STAGES, axis=0).reshape(-1, STAGES, self.n), np.maximum(np.abs(p), self.scale[self.n :]))
+        return self.joined(
+            sizes.repeat(STAGES, axis=0).reshape(-1, STAGES, self.n), np.maximum(np.abs(p), self.scale[self.n :])
+        )
 
     def _changes(self, t: Array, widths: Array, values: Array, p: Array, jacobians: Array = _NO_JACOBIANS) -> Array:
         """h f at the places t of each interval. Its derivatives are filled in if `jacobians` is given."""

@@ -1,7 +1,7 @@
 """Residuals and derivatives of the boundary and interior-point conditions."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,12 +67,10 @@ class Conditions:
         return residuals
 
     def _group(self, function: Callable[[Array], Array], point: Point | None, length: int) -> _Group:
-        varied = np.arange(length)
+        varied = list(range(length))
         if point and point.parameters is not None:
-            varied = np.concatenate([varied[: self._n], self._n + np.unique(np.array(point.parameters, int))])
-        ahead = np.eye(length)[:, varied]
-        sides = [ahead] if self._one_sided else [ahead, -ahead]
-        return _Group(function, point, varied, np.concatenate([*sides, np.zeros((length, 1))], axis=1))
+            varied = [*range(self._n), *sorted({self._n + int(index) for index in point.parameters})]
+        return _Group(function, point, *_directions(length, tuple(varied), self._one_sided))
 
     def _arguments(self, first: list[int]) -> list[Any]:
         """Where in x the argument of each group is."""
@@ -105,7 +103,7 @@ class Conditions:
         n = self._n
         left, p = v[:n], v[n:]
         t = p[point.at.index] if isinstance(point.at, Unknown) else point.at + 0 * v[0]
-        parts, right = [v[:0]], left
+        parts, right = [], left
         if point.jump:
             parts.append(as_rows(point.jump(t, left, p), v))
             if len(parts[-1]) != n:
@@ -113,4 +111,12 @@ class Conditions:
             right = left + parts[-1]
         if point.conditions:
             parts.append(as_rows(point.conditions(t, left, right, p), v))
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate([v[:0], *parts])
+
+
+@lru_cache(maxsize=32)
+def _directions(length: int, varied: tuple[int, ...], one_sided: bool) -> tuple[Any, Array]:
+    ahead = np.zeros((length, len(varied)))
+    ahead[varied, range(len(varied))] = 1
+    sides = [ahead] if one_sided else [ahead, -ahead]
+    return np.array(varied), np.concatenate([*sides, np.zeros((length, 1))], axis=1)

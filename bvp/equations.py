@@ -21,13 +21,15 @@ class Equations:
     `places` has each segment's nodes on about `intervals` even intervals, and `values` the guess there, a row for each.
     """
 
-    def __init__(self, problem: Problem, guess: Guess, p: Array, scale: Array, is_scale_given: bool, intervals: int) -> None:
+    def __init__(
+        self, problem: Problem, guess: Guess, p: Array, scale: Array, is_scale_given: bool, intervals: int
+    ) -> None:
         self.problem, self.guess, self.parameters, self.scale = problem, guess, p, scale
         self.n, self.k = len(scale) - len(p), len(p)
         self.is_large, self.is_scale_given = self.n >= MANY_STATES, is_scale_given
         self.conditions = Conditions(problem, self.n, self.k, one_sided=self.is_large)
 
-        ends = problem._positions(p).tolist()
+        ends = problem._ends(p)
         rhs = problem.rhs if isinstance(problem.rhs, Sequence) else [problem.rhs] * (len(ends) - 1)
         if len(rhs) != len(ends) - 1:
             raise ValueError(f"rhs has {len(rhs)} functions for {len(ends) - 1} segments; give one, or one for each")

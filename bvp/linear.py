@@ -67,7 +67,7 @@ class DenseMatrix(Matrix):
         self._array.ravel()[row * self.size + column :: self.size + 1][:length] = value
 
     def equilibrated(self, size: Array) -> tuple[Any, Array]:
-        sums = _checked(np.abs(self._array) @ size)
+        sums = _checked(np.abs(self._array).dot(size))
         return self._array * size / sums[:, None], sums
 
 
@@ -143,7 +143,7 @@ class Factorisation:
             return self._least_squares.solve(np.concatenate([right, 0 * right]))[len(right) :]
         step = self._solve(right)
         # One refinement removes what element growth under partial pivoting has left.
-        return step + self._solve(right - self._matrix @ step)
+        return step + self._solve(right - self._matrix.dot(step))
 
     def relative(self, residual: Array) -> Array:
         """Each residual over what changing the unknowns by their sizes could make of it."""

@@ -1,6 +1,5 @@
 """The choice between shooting and collocation, and falling back from one on the other."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +31,16 @@ class Outcome(NamedTuple):
 
 def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> Outcome:
     method, x, factors = _converged(equations, newton, tolerance)
-    solution = method.solution(x, newton.iterations)
-    solution = replace(solution, conditioning=conditioning(factors, method.first, equations.n))
+    solution = method.solution(x, newton.iterations, conditioning(factors, method.first, equations.n))
     if (solution.points[1:] < solution.points[:-1]).any():
         raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
-    return Outcome(solution, method.mean_magnitude(x), is_out_of_reach(factors, method.first, equations.n))
+    magnitude = method.mean_magnitude(x)
+    if not equations.is_scale_given and not magnitude.all():
+        # At a scale that is far too large, a guess of zero passes as it is. The next correction has the true size.
+        pending = np.abs(factors.correction(method.residual(x))[: equations.n * method.first[-1]])
+        pending = pending.reshape(-1, equations.n).max(axis=0) * equations.scale[: equations.n]
+        magnitude = np.where(magnitude > 0, magnitude, pending)
+    return Outcome(solution, magnitude, is_out_of_reach(factors, method.first, equations.n))
 
 
 def _converged(equations: Equations, newton: Newton, tolerance: float) -> Converged:

@@ -37,7 +37,7 @@ class Discretisation(Protocol):
 
     def holds(self, x: Array) -> bool: ...
 
-    def solution(self, x: Array, iterations: int) -> Solution: ...
+    def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution: ...
 
     def mean_magnitude(self, x: Array) -> Array: ...
 
@@ -118,8 +118,9 @@ def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator
 
 
 def _norm(vector: Array) -> Any:
-    return np.sqrt(vector @ vector)
+    return np.sqrt(vector.dot(vector))
 
 
 def _largest(vector: Array) -> float:
-    return float(np.abs(vector).max())
+    magnitudes = np.abs(vector)
+    return float(magnitudes[magnitudes.argmax()])  # several times as quick as max on a short vector

@@ -177,8 +177,12 @@ class Problem:
     def _places(self) -> list[float | Unknown]:
         return [self.interval[0], *(point.at for point in self.interior), self.interval[1]]
 
+    def _ends(self, parameters: Array) -> list[float]:
+        """Those of the segments."""
+        return [float(parameters[at.index] if isinstance(at, Unknown) else at) for at in self._places]
+
     def _positions(self, parameters: Array) -> Array:
-        return np.array([parameters[at.index] if isinstance(at, Unknown) else at for at in self._places], float)
+        return np.array(self._ends(parameters))
 
 
 def as_rows(values: Any, like: Array) -> Array:

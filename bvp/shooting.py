@@ -71,18 +71,20 @@ class Shooting:
         conditions = self.equations.conditions.linearise(x, self.first, size, matrix, row)
         return x, size, np.concatenate([reached.ravel() - x[self._arriving], *conditions]), matrix
 
-    def solution(self, x: Array, iterations: int) -> Solution:
+    def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution:
         nodes, p = self._split(x)
         steps = [records for *_, records in self._march(x, dense=True)]
         for segment, node in enumerate(self.first[:-1]):
             if not len(steps[segment]):  # a segment of no length holds its value
                 steps[segment] = np.concatenate([[0.0, 1.0], nodes[node], np.zeros(7 * self.n)])[None]
         ends = self.problem._positions(p)
-        return Solution(ends, p.copy(), tuple(node_places(ends, self._fractions)), iterations, tuple(steps))
+        return Solution(
+            ends, p.copy(), tuple(node_places(ends, self._fractions)), iterations, tuple(steps), conditioning
+        )
 
     def mean_magnitude(self, x: Array) -> Array:
         nodes, p = self._split(x)
-        places, magnitudes = np.concatenate(node_places(self.problem._positions(p), self._fractions)), np.abs(nodes)
+        places, magnitudes = np.concatenate(node_places(self.problem._ends(p), self._fractions)), np.abs(nodes)
         return (places[1:] - places[:-1]) @ (magnitudes[1:] + magnitudes[:-1]) / (2 * (places[-1] - places[0]))
 
     def _split(self, x: Array) -> tuple[Array, Array]:
@@ -96,37 +98,28 @@ class Shooting:
         self._floor = np.concatenate([self.scale[: self.n]] * self.first[-1] + [self.scale[self.n :]])
 
     def _guessed(self, p: Array) -> Array:
-        places = just_inside(node_places(self.problem._positions(p), self._fractions))
+        places = just_inside(node_places(self.problem._ends(p), self._fractions))
         return np.concatenate([self.equations.guess(np.concatenate(places)).ravel(), p])
 
     def _reached(self, x: Array) -> Array | None:
         """y at the end of each interval, unless some integration fails."""
-        marches = self._march(x)
-        if any(outcome != ARRIVED for outcome, *_ in marches):
-            return None
-        return np.concatenate([rows[:, -self.n :] for _, _, rows, _ in marches])
+        reached = []
+        for outcome, _, rows, _ in self._march(x):
+            if outcome != ARRIVED:
+                return None
+            reached.append(rows[:, -self.n :])
+        return np.concatenate(reached)
 
     def _march(self, x: Array, sensitivities: bool = False, dense: bool = False) -> list[Any]:
-        (nodes, p), fields = self._split(x), self.equations.fields
-        ends, probing = self.problem._positions(p), sensitivities and self._is_guess
+        (nodes, p), fields, first = self._split(x), self.equations.fields, self.first
+        ends, probing = self.problem._ends(p), sensitivities and self._is_guess
         tolerance = max(self.tolerance, STEERING_TOLERANCE * (sensitivities and self.is_large))
+        common = p, self._breaks, self.scale, tolerance, probing, dense
 
         def one(segment: int) -> Any:
-            field, values = fields[segment], nodes[self.first[segment] : self.first[segment + 1]]
-            columns = (self.n + field.parameters) * sensitivities
-            mesh = ends[segment], ends[segment + 1], self._fractions[segment], values
-            return march(
-                field.address,
-                field.context,
-                columns,
-                *mesh,
-                p,
-                self._breaks,
-                self.scale,
-                tolerance,
-                probing,
-                dense,
-            )
+            field, values = fields[segment], nodes[first[segment] : first[segment + 1]]
+            columns, (a, b) = (self.n + field.parameters) * sensitivities, ends[segment : segment + 2]
+            return march(field.address, field.context, columns, a, b, self._fractions[segment], values, *common)
 
         marches = in_parallel(one, range(len(fields)), self.n if self.equations.is_reentrant else 0)
         self.equations.reraise()
@@ -137,12 +130,12 @@ class Shooting:
         p = self._split(x)[1]
         for _ in range(MAX_SPLITS):
             tables = [rows for _, _, rows, _ in self._march(x, sensitivities=True)]
+            if all((table[:, 1] == own[1:]).all() for table, own in zip(tables, self._fractions, strict=True)):
+                return x, tables
             shares = [
                 (table[:, 1] - own[:-1]) / (own[1:] - own[:-1])
                 for table, own in zip(tables, self._fractions, strict=True)
             ]
-            if min(share.min() for share in shares) == 1:
-                return x, tables
             counts = [np.append(0, np.ceil(1 / np.maximum(share, 1 / MAX_PARTS)).cumsum()) for share in shares]
             if sum(count[-1] for count in counts) > min(max(MAX_ENTRIES / self.n**2, FEW_NODES), MAX_NODES):
                 break

@@ -69,6 +69,8 @@ class Solution:
         ([0.5], [[1.5, 2.0]])
         """
         places = np.asarray(t, float)
+        if len(self.nodes) == 1:
+            return self.on_segment(0, places)
         segments = np.searchsorted(np.maximum.accumulate(self.points[1:-1]), places.ravel(), side)
         y = np.empty(((self._records[0].shape[1] - 2) // 8, places.size))
         for segment in np.unique(segments):
@@ -121,7 +123,7 @@ class Solution:
         [0.5, 1.0]
         """
         a, b = self.points[segment : segment + 2]
-        return np.array([a, *self._records[segment][1:, 0], b])
+        return np.concatenate([[a], self._records[segment][1:, 0], [b]])
 
 
 class NoConvergence(RuntimeError):

@@ -89,9 +89,9 @@ def solve(
     for place in problem._places:
         if isinstance(place, Unknown) and not 0 <= place.index < len(p):
             raise ValueError(f"{place} has no starting value: parameters has {len(p)} entries")
-    ends = problem._positions(p)
+    ends = problem._ends(p)
     if not (ends[0] < ends[-1] and all(a <= b for a, b in pairwise(ends))):
-        raise ValueError(f"the interval and its interior points must increase, but are {ends.tolist()}")
+        raise ValueError(f"the interval and its interior points must increase, but are {ends}")
     if not 0 < tolerance < 1:
         raise ValueError(f"tolerance is {tolerance}; it must lie between 0 and 1")
 
@@ -106,7 +106,7 @@ def solve(
     if scale is None:
         outcome = _at_its_own_scale(run, start, p, start.mean_magnitude(ends[0], ends[-1]), tolerance)
     else:
-        outcome = run(start, p, _sizes("scale", scale, start(ends[:1])[0]))
+        outcome = run(start, p, _sizes("scale", scale, start(np.array(ends[:1]))[0]))
     if outcome.is_out_of_reach:
         raise NoConvergence(OUT_OF_REACH, outcome.solution)
     return outcome.solution

@@ -44,14 +44,14 @@ def locate(leaving: Any, first_inner: int, entries: Any) -> None:
 
 @cached("(f8[:, :, ::1], f8[::1], f8[:, ::1])")
 def measure(values: Array, scale: Array, sizes: Array) -> None:
-    """Fill in the largest magnitude of each component on each interval, or its `scale` if that is larger."""
+    """Fill in the mean magnitude of each component's values on each interval, or its `scale` if that is larger."""
     count, stages, n = values.shape
     for k in range(count):
         for i in range(n):
-            sizes[k, i] = scale[i]
+            mean = 0.0
             for j in range(stages):
-                if abs(values[k, j, i]) > sizes[k, i]:
-                    sizes[k, i] = abs(values[k, j, i])
+                mean += abs(values[k, j, i]) / stages
+            sizes[k, i] = mean if mean > scale[i] else scale[i]
 
 
 @cached("(i8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[::1], f8[:, :, ::1], f8[:, :, :, ::1])")
