@@ -24,6 +24,9 @@ MAX_PARTS, AIM = 8, 0.1
 # The defect is sampled so often in each interval. On a halved mesh it is also sampled so often over the whole length,
 # to find a pulse between the Lobatto points.
 SAMPLES, EVEN_SAMPLES = 6, 4096
+# Halving shrinks the error of a smooth solution far below this share of the tolerance. What stays above it is a kink or
+# a pulse, whose effect the defect may understate.
+AFTER_HALVING = 0.1
 # A halving that does not shrink the change to this share meets rounding errors. So many of them end the solve.
 STALLED, MAX_STALLS = 0.5, 2
 # Refining ends after so many meshes or intervals, or once the stages' matrices have this many entries, 160 MB.
@@ -53,6 +56,8 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         values, p = collocation.split(converged.x)
         collocation.rescale(converged.x)
         errors = collocation.errors(values, p, _samples(collocation.mesh, p, is_halved)) / tolerance
+        if is_halved:
+            errors /= AFTER_HALVING
         if errors.max() > 1:
             parts = np.ceil(np.clip((errors / AIM) ** (1 / STAGES), 1, MAX_PARTS)).astype(np.int64)
             values, is_halved = _graded(collocation, _divided(collocation, values, p, parts), p), False
@@ -98,7 +103,8 @@ def _following_the_guess(collocation: Collocation) -> Array:
 def _restarted(collocation: Collocation) -> Array:
     """The guess, on the present mesh halved."""
     equations, mesh = collocation.equations, collocation.mesh
-    halved = mesh.divided(mesh.parameters, np.full(len(mesh), 2))
+    _check_room(collocation, parts := np.full(len(mesh), 2))
+    halved = mesh.divided(mesh.parameters, parts)
     collocation.lay(Mesh.through(equations.problem, equations.parameters, halved.places(mesh.parameters)))
     collocation.scale = equations.scale
     return _following_the_guess(collocation)

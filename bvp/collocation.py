@@ -18,7 +18,7 @@ from .stiffness import growth_rates
 # A solution's `nodes` are as far apart as shooting would have them, so that an integrator can check it from each.
 GROWTH_BETWEEN_NODES, MAX_NODES = math.log(100), 100_000
 
-_NO_JACOBIANS = np.empty((0, 0, 0, 0))
+_NO_JACOBIANS: Array = np.empty((0, 0, 0, 0))
 
 
 class Collocation:
@@ -83,9 +83,10 @@ class Collocation:
 
     def linearise(self, x: Array) -> tuple[Array, Array, Array, Condensed]:
         """x, on a new mesh if a point has crossed a break; and its size, its residual and its Jacobian."""
-        if self.mesh.has_crossed(x[self._of_p]):
-            x = self._laid_again(x)
         values, p = self.split(x)
+        if self.mesh.has_crossed(p):
+            values = self._laid_again(values, p)
+            x = self.joined(values, p)
         t, widths = self.mesh.points(p)
         self._jacobians = jacobians = np.empty((*values.shape, self.n + self.k))
         residuals = _stage_residuals(values, self._changes(t, widths, values, p, jacobians))
@@ -118,11 +119,11 @@ class Collocation:
 
     def divide(self, values: Array, p: Array, parts: Any) -> Array:
         """Cut each interval into so many equal parts, and return the values on those."""
-        old = self.mesh.intervals(p)
+        old, has_crossed = self.mesh.intervals(p), self.mesh.has_crossed(p)
         self.lay(self.mesh.divided(p, parts))
         divided = np.empty((len(self.mesh), STAGES, self.n))
         stages.interpolate(polynomials(values), *old, parts, *self.mesh.intervals(p), POINTS, divided)
-        return divided
+        return self._laid_again(divided, p) if has_crossed else divided
 
     def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution:
         values, p = self.split(x)
@@ -178,13 +179,14 @@ class Collocation:
             records.append(own[is_kept])
         return tuple(records)
 
-    def _laid_again(self, x: Array) -> Array:
-        """x on a mesh that has a node on each break where it is now."""
-        old, p = self.solution(x, 0), x[self._of_p]
-        self.lay(Mesh.through(self.equations.problem, p, self.mesh.places(p)))
+    def _laid_again(self, values: Array, p: Array) -> Array:
+        """The values on a mesh that has a node on each break, wherever the unknown points now are."""
+        places = self.mesh.places(p)
+        old = Solution(self.equations.problem._positions(p), p, tuple(places), 0, self._records(values, p))
+        self.lay(Mesh.through(self.equations.problem, p, places))
         t = self.mesh.points(p)[0]
         parts = [old.on_segment(segment, t[own]) for segment, own in enumerate(self.mesh.by_segment)]
-        return self.joined(np.concatenate(parts, axis=1).transpose(1, 2, 0), p)
+        return np.ascontiguousarray(np.concatenate(parts, axis=1).transpose(1, 2, 0))
 
 
 def _stage_residuals(values: Array, changes: Array) -> Array:

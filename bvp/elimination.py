@@ -41,11 +41,11 @@ def _substitute(factors: Array, pivots: Any, k: int, right: Array) -> None:
             total -= factors[k, i, j] * right[j]
         right[i] = total
     for done in range(count):
-        i = count - ONE - done
-        total = right[i]
-        for j in range(i + ONE, count):
-            total -= factors[k, i, j] * right[j]
-        right[i] = total / factors[k, i, i]
+        row = count - ONE - done
+        total = right[row]
+        for j in range(row + ONE, count):
+            total -= factors[k, row, j] * right[j]
+        right[row] = total / factors[k, row, row]
 
 
 @cached("(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1])")

@@ -1,4 +1,4 @@
-"""A problem as shooting and collocation both see it: with its sizes, its compiled right-hand sides and its conditions."""
+"""A problem as shooting and collocation both see it: its sizes, its compiled right-hand sides and its conditions."""
 
 import math
 from collections.abc import Sequence

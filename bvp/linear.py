@@ -178,7 +178,7 @@ class Factorisation:
         return self._factors[0].solve(right, "T" if transposed else "N")
 
 
-def _checked(sums: Array) -> Array:
+def _checked(sums: Any) -> Array:
     if not math.isfinite(sums.sum()):
         raise NoConvergence("a condition is not finite at the current iterate; try another guess")
     sums[sums == 0] = 1

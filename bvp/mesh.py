@@ -68,7 +68,8 @@ class Mesh:
         t, widths = _lobatto_points(*self.intervals(p))
         if len(self._breaks):
             limits = np.concatenate([[-np.inf], self._breaks, [np.inf]])
-            above = np.searchsorted(limits, np.mean(self._intervals, axis=0))[:, None]
+            starts, stops = self._intervals
+            above = np.searchsorted(limits, (starts + stops)[:, None] / 2)
             t = np.clip(t, np.nextafter(limits[above - 1], np.inf), np.nextafter(limits[above], -np.inf))
         return t, widths
 

@@ -15,6 +15,8 @@ from .stiffness import STIFF, stiffness
 # Local errors add up over the steps, so each is held this far below the tolerance.
 LOCAL_ERROR_SHARE = 0.01
 FINEST_LOCAL_ERROR = 1e-14
+# Beyond this conditioning no integration is fine enough, and the solution is reported as all but undetermined.
+UNDETERMINED = 1e8
 # Shooting is not worth trying where the stiffness exceeds this in most places.
 TOO_STIFF = 1e5
 # An interval of collocation costs the cube of seven times the number of states.
@@ -47,8 +49,7 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
     local = max(tolerance * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
 
     def by_shooting() -> Converged:
-        shooting = Shooting(equations, local)
-        return newton.solve(shooting, shooting.start(), tolerance)
+        return _shoot(Shooting(equations, local), newton, tolerance)
 
     def by_collocation() -> Converged:
         from .adaptation import collocate  # only a stiff problem needs its compiled code
@@ -74,6 +75,21 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
             return by_collocation()
         except NoConvergence:
             raise failure from None
+
+
+def _shoot(shooting: Shooting, newton: Newton, tolerance: float) -> Converged:
+    """Where the problem could magnify the integrator's errors beyond the tolerance, a finer integration tests that."""
+    converged = newton.solve(shooting, shooting.start(), tolerance)
+    while (local := shooting.tolerance) > FINEST_LOCAL_ERROR and not shooting.is_large:
+        _, x, factors = converged
+        if factors.singular or not tolerance / local < np.abs(factors.slack).max() < UNDETERMINED:
+            break
+        shooting.tolerance = max(local * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
+        if not np.abs(factors.correction(shooting.residual(x))).max() > tolerance / 2:
+            shooting.tolerance = local
+            break
+        converged = newton.solve(shooting, x, tolerance)
+    return converged
 
 
 def _is_stiff(equations: Equations, iterate: Solution) -> bool:

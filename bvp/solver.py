@@ -1,6 +1,7 @@
 """The entry point: scaling, iteration and the verdict."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 # A component this far below its assumed scale is solved again at its own, unless it is no more than rounding noise.
 RESCALE_BELOW, NOISE, RESCALINGS = 1e-2, 1e-13, 3
+# A component whose guess is zero has the scale 1. If the others are this far from 1, their scale is tried first.
+FAR_FROM_ONE = 1e4
 OUT_OF_REACH = (
     "the problem is too ill-conditioned: a mode fades so much on its way to the conditions that they cannot fix it; "
     "add a condition where it is large, or use a symmetry"
@@ -116,8 +119,12 @@ def _at_its_own_scale(
     run: Callable[[Guess, Array, Array], "Outcome"], guess: Guess, p: Array, guessed: Array, tolerance: float
 ) -> "Outcome":
     """Solve at the `guessed` magnitudes, and again while some component turns out far smaller."""
-    assumed = _sizes("scale", None, guessed)
-    outcome = run(guess, p, assumed)
+    assumed, outcome, largest = _sizes("scale", None, guessed), None, guessed.max()
+    if largest > 0 and not 1 / FAR_FROM_ONE < largest < FAR_FROM_ONE and not guessed.all():
+        with suppress(NoConvergence):
+            borrowed = np.where(guessed > 0, guessed, largest)
+            assumed, outcome = borrowed, run(guess, p, borrowed)
+    outcome = outcome or run(guess, p, assumed)
     for _ in range(RESCALINGS):
         found = outcome.magnitude
         if not (smaller := found < RESCALE_BELOW * assumed).any():

@@ -89,6 +89,35 @@ def test_a_family_of_solutions_shows_in_the_conditioning():
     assert loose.conditioning.min() > 1e8
 
 
+def dip(depth):
+    """y falls by the factor exp(depth) and comes back to 1, so an error at the bottom grows by that factor."""
+    return bvp.Problem(lambda t, y, p: 8 * depth * (t - 0.5) * y, (0, 1), lambda a, b, p: a - 1)
+
+
+@pytest.mark.parametrize("depth", [6, 9, 12, 15])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
+def test_the_tolerance_holds_where_the_problem_magnifies_errors(depth, tolerance):
+    assert bvp.solve(dip(depth), [1], tolerance=tolerance)(1)[0] == pytest.approx(1, abs=tolerance)
+
+
+def test_a_problem_that_magnifies_errors_beyond_all_digits_is_refused():
+    with pytest.raises(bvp.NoConvergence, match="ill-conditioned"):
+        bvp.solve(dip(25), [1])
+
+
+@pytest.mark.parametrize("size", [1e-8, 1e-13, 1e-18])
+def test_a_guess_of_zero_does_not_pass_for_a_tiny_solution(size):
+    """y = size / (1 + t). The differences that give the Jacobian are far too wide at the assumed scale of 1."""
+    problem = bvp.Problem(
+        lambda t, y, p: (y[1], 2 * y[0] ** 3 / size**2), (0, 1), lambda a, b, p: (a[0] - size, b[0] - size / 2)
+    )
+    try:
+        middle = bvp.solve(problem, [0, 0], tolerance=1e-6, max_iterations=10)(0.5)[0]
+    except bvp.NoConvergence:
+        middle = bvp.solve(problem, [size, size], tolerance=1e-6)(0.5)[0]
+    assert middle / size == pytest.approx(2 / 3, rel=1e-6)
+
+
 def test_a_problem_without_a_solution_raises():
     with pytest.raises(bvp.NoConvergence):
         bvp.solve(bvp.Problem(bratu, (0, 2), both_ends_zero), [0, 0])

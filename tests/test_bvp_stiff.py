@@ -188,6 +188,7 @@ def test_an_unknown_point_crosses_a_break_or_lands_on_it(start, level):
     solution = bvp.solve(bvp.Problem(rhs, (0, 2), lambda a, b, p: a, [point], breaks=[1]), [0, 0], [start])
     at = solution.parameters[0]
     assert at == pytest.approx(min(level, 1 + (level - 1) / 4), abs=1e-9)
+    assert 1 in np.concatenate([solution.steps(0), solution.steps(1)])
     t = places(solution)
     exact = np.maximum(t, 4 * t - 3) - 10 * np.expm1(-1e7 * np.maximum(t - at, 0))
     assert solution(t)[1] == pytest.approx(exact, abs=1e-8, rel=1e-9)
@@ -298,3 +299,17 @@ def test_a_problem_that_is_not_stiff_loads_nothing_of_collocation():
     root = Path(__file__).parents[1]
     run = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True)
     assert run.stdout.strip() == "['bvp.shooting']"
+
+
+def test_collocation_takes_over_where_the_iterates_of_shooting_turn_stiff():
+    def exact(t):
+        return 1 / (1 + 1e3 * t)
+
+    solution = bvp.solve(second_order(lambda t, y, w: 2e6 * y**3, exact), [0, 0], tolerance=1e-7)
+    assert error(solution, exact) < 1e-7
+
+
+def test_shooting_takes_over_where_collocation_fails(monkeypatch):
+    monkeypatch.setattr("bvp.adaptation.MAX_INTERVALS", 4)
+    problem, exact = shock(4e-3, 0.1)
+    assert error(bvp.solve(problem, [1, 1], tolerance=1e-7), exact) < 1e-7
