@@ -15,8 +15,9 @@ from .solution import NoConvergence
 
 # The first mesh follows the guess to this share of its size, if so many rounds of halving can do that.
 GUESS_ERROR, GUESS_ROUNDS = 1e-2, 10
-# It has one in so many of the steps of an earlier solution.
-STEPS_PER_INTERVAL = 3
+# It has every other step of an earlier solution, which undoes the last halving, but never more of them than this:
+# in a continuation the nodes would pile up wherever a layer has been.
+INHERITED_NODES = 128
 # Where Newton's method fails, it starts again from the guess on a halved mesh, so many times.
 RESTARTS = 2
 # An interval is cut into at most this many parts at a time, which aim at this share of the tolerance.
@@ -43,6 +44,8 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
     is_halved, change, stalls, restarts = False, np.inf, 0, 0
     for _ in range(MAX_MESHES):
         mesh, before = collocation.mesh, collocation.joined(values, p)
+        # Newton's method stops at residuals that are mere noise, whatever the error. That must not pass for agreement.
+        collocation.tolerance = 0.0 if is_halved else local
         try:
             converged = newton.solve(collocation, before, tolerance)
         except NoConvergence as failure:
@@ -79,7 +82,7 @@ def _beyond_reach(tolerance: float) -> str:
 
 def _first_mesh(equations: Equations) -> Mesh:
     problem, p = equations.problem, equations.parameters
-    steps = equations.guess.steps[::STEPS_PER_INTERVAL]
+    steps = equations.guess.steps[:: 2 + len(equations.guess.steps) // INHERITED_NODES]
     even = node_places(problem._positions(p), equations.fractions)
     return Mesh.through(problem, p, [np.concatenate([own, steps]) for own in even])
 

@@ -15,6 +15,8 @@ from .problem import Array
 
 # Between the Lobatto points, the error of the polynomial has a slope of about this many times its size over the width.
 SLOPE = 15.0
+# A few samples miss the peaks of the defect, which are about this much higher.
+PEAK = 2.5
 
 
 @intrinsic
@@ -154,7 +156,7 @@ def estimate(
             for j in range(n):
                 at_start += abs(jacobians[k, 0, i, j]) * size[k, j]
                 at_stop += abs(jacobians[k, -1, i, j]) * size[k, j]
-            weights[i] = 1 / min(at_start, at_stop)  # one stiff end must not excuse the whole interval
+            weights[i] = PEAK / min(at_start, at_stop)  # one stiff end must not excuse the whole interval
         address, context, width, worst = fields[segments[k], 0], fields[segments[k], 1], stops[k] - starts[k], 0.0
         for m in range(samples[k]):
             fraction = (m + 0.5) / samples[k]

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import airy, erf, erfc, erfcx
 
 import bvp
+from bvp.stiffness import growth_rates
 
 
 def second_order(acceleration, exact, a=0.0, b=1.0, **more):
@@ -217,12 +218,13 @@ def test_a_segment_of_no_length_and_points_out_of_order():
     assert failure.value.out_of_order
 
 
-def test_periodic_conditions_on_a_system_with_several_rates():
-    rates = np.array([-1e7, -30.0, 2.0, 1e3, 1e6])
-    mixing = np.linalg.qr(np.sin(np.arange(25.0) ** 2).reshape(5, 5))[0]
+@pytest.mark.parametrize("n", [5, 20])
+def test_periodic_conditions_on_a_system_with_several_rates(n):
+    rates = np.resize([-1e7, -30.0, 2.0, 1e3, 1e6], n)
+    mixing = np.linalg.qr(np.sin(np.arange(n * n) ** 2).reshape(n, n))[0]
     matrix = mixing * rates @ mixing.T
     rhs = bvp.Rhs(lambda t, y, p: matrix @ y + mixing @ rates * math.cos(t), lambda t, y, p: matrix)
-    solution = bvp.solve(bvp.Problem(rhs, (0, 2 * np.pi), lambda a, b, p: a - b), np.zeros(5), tolerance=1e-8)
+    solution = bvp.solve(bvp.Problem(rhs, (0, 2 * np.pi), lambda a, b, p: a - b), np.zeros(n), tolerance=1e-8)
     t = places(solution)
     modes = (rates * (np.sin(t)[:, None] - rates * np.cos(t)[:, None]) / (1 + rates**2)).T
     assert solution(t) == pytest.approx(mixing @ modes, abs=1e-8)
@@ -313,3 +315,11 @@ def test_shooting_takes_over_where_collocation_fails(monkeypatch):
     monkeypatch.setattr("bvp.adaptation.MAX_INTERVALS", 4)
     problem, exact = shock(4e-3, 0.1)
     assert error(bvp.solve(problem, [1, 1], tolerance=1e-7), exact) < 1e-7
+
+
+@given(st.lists(st.floats(-1e3, 1e3), min_size=4, max_size=4))
+def test_the_growth_rates_of_two_states_are_those_of_any_number(entries):
+    matrix = np.reshape(entries, (1, 2, 2))
+    padded = np.pad(matrix, [(0, 0), (0, 1), (0, 1)])
+    two, three = (np.sort(growth_rates(own, 0.0)[0]) for own in (matrix, padded))
+    assert np.sort([*two, 0]) == pytest.approx(three, abs=1e-4)
