@@ -15,8 +15,9 @@ from .solution import NoConvergence
 
 # The first mesh follows the guess to this share of its size, if so many rounds of halving can do that.
 GUESS_ERROR, GUESS_ROUNDS = 1e-2, 10
-# It has one in so many of the steps of an earlier solution.
-STEPS_PER_INTERVAL = 3
+# It has every other step of an earlier solution, which undoes the last halving, but never more of them than this:
+# in a continuation the nodes would pile up wherever a layer has been.
+INHERITED_NODES = 128
 # Where Newton's method fails, it starts again from the guess on a halved mesh, so many times.
 RESTARTS = 2
 # An interval is cut into at most this many parts at a time, which aim at this share of the tolerance.
@@ -24,6 +25,9 @@ MAX_PARTS, AIM = 8, 0.1
 # The defect is sampled so often in each interval. On a halved mesh it is also sampled so often over the whole length,
 # to find a pulse between the Lobatto points.
 SAMPLES, EVEN_SAMPLES = 6, 4096
+# Halving shrinks the error of a smooth solution far below this share of the tolerance. What stays above it is a kink or
+# a pulse, whose effect the defect may understate.
+AFTER_HALVING = 0.1
 # A halving that does not shrink the change to this share meets rounding errors. So many of them end the solve.
 STALLED, MAX_STALLS = 0.5, 2
 # Refining ends after so many meshes or intervals, or once the stages' matrices have this many entries, 160 MB.
@@ -40,6 +44,8 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
     is_halved, change, stalls, restarts = False, np.inf, 0, 0
     for _ in range(MAX_MESHES):
         mesh, before = collocation.mesh, collocation.joined(values, p)
+        # Newton's method stops at residuals that are mere noise, whatever the error. That must not pass for agreement.
+        collocation.tolerance = 0.0 if is_halved else local
         try:
             converged = newton.solve(collocation, before, tolerance)
         except NoConvergence as failure:
@@ -53,7 +59,8 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         values, p = collocation.split(converged.x)
         collocation.rescale(converged.x)
         errors = collocation.errors(values, p, _samples(collocation.mesh, p, is_halved)) / tolerance
-        if DEBUG: print(len(values), is_halved, newton.iterations, errors.max(), np.abs((converged.x - before) / collocation.size(before)).max() / tolerance if collocation.mesh is mesh else None, np.abs(converged.factors.slack).max())
+        if is_halved:
+            errors /= AFTER_HALVING
         if errors.max() > 1:
             parts = np.ceil(np.clip((errors / AIM) ** (1 / STAGES), 1, MAX_PARTS)).astype(np.int64)
             values, is_halved = _graded(collocation, _divided(collocation, values, p, parts), p), False
@@ -68,7 +75,6 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         values, is_halved = _divided(collocation, values, p, np.full(len(values), 2)), True
     raise NoConvergence(f"the tolerance is not met on {MAX_MESHES} ever finer meshes: the solution may be singular")
 
-DEBUG = False
 
 def _beyond_reach(tolerance: float) -> str:
     return f"rounding errors in this problem exceed the tolerance of {tolerance:.2g}; loosen it, or give a larger scale"
@@ -76,7 +82,7 @@ def _beyond_reach(tolerance: float) -> str:
 
 def _first_mesh(equations: Equations) -> Mesh:
     problem, p = equations.problem, equations.parameters
-    steps = equations.guess.steps[::STEPS_PER_INTERVAL]
+    steps = equations.guess.steps[:: 2 + len(equations.guess.steps) // INHERITED_NODES]
     even = node_places(problem._positions(p), equations.fractions)
     return Mesh.through(problem, p, [np.concatenate([own, steps]) for own in even])
 
@@ -100,7 +106,8 @@ def _following_the_guess(collocation: Collocation) -> Array:
 def _restarted(collocation: Collocation) -> Array:
     """The guess, on the present mesh halved."""
     equations, mesh = collocation.equations, collocation.mesh
-    halved = mesh.divided(mesh.parameters, np.full(len(mesh), 2))
+    _check_room(collocation, parts := np.full(len(mesh), 2))
+    halved = mesh.divided(mesh.parameters, parts)
     collocation.lay(Mesh.through(equations.problem, equations.parameters, halved.places(mesh.parameters)))
     collocation.scale = equations.scale
     return _following_the_guess(collocation)

@@ -67,7 +67,7 @@ class DenseMatrix(Matrix):
         self._array.ravel()[row * self.size + column :: self.size + 1][:length] = value
 
     def equilibrated(self, size: Array) -> tuple[Any, Array]:
-        sums = checked_sums(np.abs(self._array) @ size)
+        sums = checked_sums(np.abs(self._array).dot(size))
         return self._array * size / sums[:, None], sums
 
 
@@ -147,7 +147,7 @@ class Factorisation:
             return self._least_squares.solve(np.concatenate([right, 0 * right]))[len(right) :]
         step = self._solve(right)
         # One refinement removes what element growth under partial pivoting has left.
-        return step + self._solve(right - self._matrix @ step)
+        return step + self._solve(right - self._matrix.dot(step))
 
     def relative(self, residual: Array) -> Array:
         """Each residual over what changing the unknowns by their sizes could make of it."""
@@ -157,6 +157,7 @@ class Factorisation:
     def weakest_equations(self) -> Array:
         """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
         direction = self._solve(self._solve(scattered(len(self._row_size))), transposed=True)
+        direction /= np.abs(direction).max()  # or its square may overflow
         return direction / math.sqrt(direction @ direction)
 
     @cached_property
@@ -181,7 +182,7 @@ class Factorisation:
         return self._factors[0].solve(right, "T" if transposed else "N")
 
 
-def checked_sums(sums: Array) -> Array:
+def checked_sums(sums: Any) -> Array:
     if not math.isfinite(sums.sum()):
         raise NoConvergence("a condition is not finite at the current iterate; try another guess")
     sums[sums == 0] = 1

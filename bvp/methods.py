@@ -1,6 +1,6 @@
-"""The choice between shooting and collocation, falling back from one on the other, and the verdict."""
+"""The choice between shooting and collocation, and falling back from one on the other."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,35 +15,41 @@ from .stiffness import STIFF, stiffness
 # Local errors add up over the steps, so each is held this far below the tolerance.
 LOCAL_ERROR_SHARE = 0.01
 FINEST_LOCAL_ERROR = 1e-14
+# Beyond this conditioning no integration is fine enough, and the solution is reported as all but undetermined.
+UNDETERMINED = 1e8
 # Shooting is not worth trying where the stiffness exceeds this in most places.
 TOO_STIFF = 1e5
 # An interval of collocation costs the cube of seven times the number of states.
 MOST_COLLOCATED_STATES = 32
 
-OUT_OF_REACH = (
-    "the problem is too ill-conditioned: a mode fades so much on its way to the conditions that they cannot fix it; "
-    "add a condition where it is large, or use a symmetry"
-)
+
+class Outcome(NamedTuple):
+    """A solution at the assumed scale, with the mean magnitude of each component."""
+
+    solution: Solution
+    magnitude: Array
+    is_out_of_reach: bool
 
 
-def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> tuple[Solution, Array]:
-    """The solution, and the mean magnitude of each component."""
+def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> Outcome:
     method, x, factors = _converged(equations, newton, tolerance)
-    solution = method.solution(x, newton.iterations)
-    solution = replace(solution, conditioning=conditioning(factors, method.first, equations.n))
+    solution = method.solution(x, newton.iterations, conditioning(factors, method.first, equations.n))
     if (solution.points[1:] < solution.points[:-1]).any():
         raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
-    if is_out_of_reach(factors, method.first, equations.n):
-        raise NoConvergence(OUT_OF_REACH, solution)
-    return solution, method.mean_magnitude(x)
+    magnitude = method.mean_magnitude(x)
+    if not equations.is_scale_given and not magnitude.all():
+        # At a scale that is far too large, a guess of zero passes as it is. The next correction has the true size.
+        pending = np.abs(factors.correction(method.residual(x))[: equations.n * method.first[-1]])
+        pending = pending.reshape(-1, equations.n).max(axis=0) * equations.scale[: equations.n]
+        magnitude = np.where(magnitude > 0, magnitude, pending)
+    return Outcome(solution, magnitude, is_out_of_reach(factors, method.first, equations.n))
 
 
 def _converged(equations: Equations, newton: Newton, tolerance: float) -> Converged:
     local = max(tolerance * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
 
     def by_shooting() -> Converged:
-        shooting = Shooting(equations, local)
-        return newton.solve(shooting, shooting.start(), tolerance)
+        return _shoot(Shooting(equations, local), newton, tolerance)
 
     def by_collocation() -> Converged:
         from .adaptation import collocate  # only a stiff problem needs its compiled code
@@ -69,6 +75,21 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
             return by_collocation()
         except NoConvergence:
             raise failure from None
+
+
+def _shoot(shooting: Shooting, newton: Newton, tolerance: float) -> Converged:
+    """Where the problem could magnify the integrator's errors beyond the tolerance, a finer integration tests that."""
+    converged = newton.solve(shooting, shooting.start(), tolerance)
+    while (local := shooting.tolerance) > FINEST_LOCAL_ERROR and not shooting.is_large:
+        _, x, factors = converged
+        if factors.singular or not tolerance / local < np.abs(factors.slack).max() < UNDETERMINED:
+            break
+        shooting.tolerance = max(local * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
+        if not np.abs(factors.correction(shooting.residual(x))).max() > tolerance / 2:
+            shooting.tolerance = local
+            break
+        converged = newton.solve(shooting, x, tolerance)
+    return converged
 
 
 def _is_stiff(equations: Equations, iterate: Solution) -> bool:

@@ -177,5 +177,21 @@ class Problem:
     def _places(self) -> list[float | Unknown]:
         return [self.interval[0], *(point.at for point in self.interior), self.interval[1]]
 
+    def _ends(self, parameters: Array) -> list[float]:
+        """Those of the segments."""
+        return [float(parameters[at.index] if isinstance(at, Unknown) else at) for at in self._places]
+
     def _positions(self, parameters: Array) -> Array:
-        return np.array([parameters[at.index] if isinstance(at, Unknown) else at for at in self._places], float)
+        return np.array(self._ends(parameters))
+
+
+def as_rows(values: Any, like: Array) -> Array:
+    """What a function of the problem returns, as an array with the trailing axis of `like`, also for plain numbers."""
+    if like.ndim == 1:
+        return np.array(values, float, ndmin=1)
+    if not isinstance(values, list | tuple):
+        return np.asarray(values, float).reshape(-1, like.shape[1])
+    rows = np.empty((len(values), like.shape[1]))
+    for i, value in enumerate(values):
+        rows[i] = value
+    return rows

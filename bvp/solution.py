@@ -20,7 +20,8 @@ class Solution:
     parameters : ndarray
         The parameters p.
     nodes : tuple of ndarray
-        Each segment's shooting nodes.
+        Each segment's nodes. From one to the next errors grow some hundredfold at most, so an integrator can check the
+        solution there. Where that would take over 100,000 nodes, they are those of the collocation mesh.
     iterations : int
         The number of Newton steps.
     conditioning : ndarray or None
@@ -68,6 +69,8 @@ class Solution:
         ([0.5], [[1.5, 2.0]])
         """
         places = np.asarray(t, float)
+        if len(self.nodes) == 1:
+            return self.on_segment(0, places)
         segments = np.searchsorted(np.maximum.accumulate(self.points[1:-1]), places.ravel(), side)
         y = np.empty(((self._records[0].shape[1] - 2) // 8, places.size))
         for segment in np.unique(segments):
@@ -100,7 +103,7 @@ class Solution:
         return y.reshape(len(y), *places.shape)
 
     def steps(self, segment: int) -> Array:
-        """The ends of the integrator's steps on a segment.
+        """The ends of the integrator's steps on a segment, or of the intervals of collocation.
 
         Parameters
         ----------
@@ -120,7 +123,7 @@ class Solution:
         [0.5, 1.0]
         """
         a, b = self.points[segment : segment + 2]
-        return np.array([a, *self._records[segment][1:, 0], b])
+        return np.concatenate([[a], self._records[segment][1:, 0], [b]])
 
 
 class NoConvergence(RuntimeError):
