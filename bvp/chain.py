@@ -50,7 +50,7 @@ class Elimination(Factorisation):
         rows, columns, values = matrix.entries()
         n, rest = matrix.n, sparse.csr_array((values, (rows, columns)), shape=(matrix.size,) * 2)
         firsts = [matrix.rows[node] for node in range(1, len(matrix.rows) + 1)]
-        self._n, self._size, self._least_squares, self._p = n, size, None, n * (len(firsts) + 1)
+        self._n, self.size, self._least_squares, self._p = n, size, None, n * (len(firsts) + 1)
         self._steps = (np.array(firsts)[:, None] + np.arange(n)).ravel()
         self._conditions = np.setdiff1d(np.arange(matrix.size), self._steps, assume_unique=True)
         self._free = np.r_[:n, self._p : matrix.size]
@@ -73,11 +73,11 @@ class Elimination(Factorisation):
     def is_sound(self) -> bool:
         if self._zero_pivot or not np.abs(self.slack).max() < GREATEST_SLACK:
             return False
-        trial = self._solve(right := scattered(len(self._size)))
+        trial = self._solve(right := scattered(len(self.size)))
         # The steps hold by construction, so only the conditions can be missed.
         missed = np.zeros(len(right))
         missed[self._conditions] = right[self._conditions]
-        missed[self._conditions] -= self._of_conditions @ (trial * self._size) / self._row_size[self._conditions]
+        missed[self._conditions] -= self._of_conditions @ (trial * self.size) / self._row_size[self._conditions]
         return bool(np.abs(self._solve(missed)).max() < ACCURACY * np.abs(trial).max())
 
     def correction(self, residual: Array) -> Array:
@@ -101,14 +101,14 @@ class Elimination(Factorisation):
 
     def _solve(self, right: Array, transposed: bool = False) -> Array:
         if transposed:
-            return self._solve_transposed(right / self._size) * self._row_size
+            return self._solve_transposed(right / self.size) * self._row_size
         right = right * self._row_size
         missed = right[self._conditions] - self._of_conditions @ self._forwards(np.zeros(len(self._free)), right)
-        free = dgetrs(*self._factors, missed / self._condensed_size)[0] * self._size[self._free]
-        return self._forwards(free, right) / self._size
+        free = dgetrs(*self._factors, missed / self._condensed_size)[0] * self.size[self._free]
+        return self._forwards(free, right) / self.size
 
     def _solve_transposed(self, right: Array) -> Array:
-        found, missed = np.empty(len(right)), self._backwards(right)[1] * self._size[self._free]
+        found, missed = np.empty(len(right)), self._backwards(right)[1] * self.size[self._free]
         found[self._conditions] = dgetrs(*self._factors, missed, 1)[0] / self._condensed_size
         found[self._steps] = self._backwards(right - found[self._conditions] @ self._of_conditions)[0]
         return found

@@ -1,7 +1,7 @@
 """Residuals and derivatives of the boundary and interior-point conditions."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +14,12 @@ from .problem import Array, Point, Problem, Unknown, as_rows
 class _Group(NamedTuple):
     """The conditions of a `point`, or of the boundary, as a `function` of y there and p.
 
-    `varied` are the entries of that argument by which it is differentiated. `directions` has a column for each trial
-    value: a step ahead in each of those, perhaps a step back in each, and last no step.
+    `varied` are the entries of that argument by which it is differentiated.
     """
 
     function: Callable[[Array], Array]
     point: Point | None
     varied: Any
-    directions: Array
 
 
 class Conditions:
@@ -49,7 +47,15 @@ class Conditions:
         n, residuals, blocks = self._n, [], []
         for group, columns, node in zip(self._groups, self._arguments(first), first[1:], strict=True):
             count, step = len(group.varied), DIFFERENCE_STEP * size[columns]
-            found = self._on(group.function, x[columns][:, None] + step[:, None] * group.directions)
+            # A column for each trial value: a step ahead in each entry, perhaps a step back in each, and last no step.
+            trials, each = (
+                x[columns][:, None].repeat((1 if self._one_sided else 2) * count + 1, axis=1),
+                np.arange(count),
+            )
+            trials[group.varied, each] += step[group.varied]
+            if not self._one_sided:
+                trials[group.varied, count + each] -= step[group.varied]
+            found = self._on(group.function, trials)
             residuals.append(self._joined(x, n * node, group.point, found[:, -1]))
             behind, steps = (found[:, -1:], 1) if self._one_sided else (found[:, count:-1], 2)
             blocks.append((columns[group.varied], (found[:, :count] - behind) / (steps * step[group.varied])))
@@ -70,7 +76,7 @@ class Conditions:
         varied = list(range(length))
         if point and point.parameters is not None:
             varied = [*range(self._n), *sorted({self._n + int(index) for index in point.parameters})]
-        return _Group(function, point, *_directions(length, tuple(varied), self._one_sided))
+        return _Group(function, point, np.array(varied))
 
     def _arguments(self, first: list[int]) -> list[Any]:
         """Where in x the argument of each group is."""
@@ -112,11 +118,3 @@ class Conditions:
         if point.conditions:
             parts.append(as_rows(point.conditions(t, left, right, p), v))
         return parts[0] if len(parts) == 1 else np.concatenate([v[:0], *parts])
-
-
-@lru_cache(maxsize=32)
-def _directions(length: int, varied: tuple[int, ...], one_sided: bool) -> tuple[Any, Array]:
-    ahead = np.zeros((length, len(varied)))
-    ahead[varied, range(len(varied))] = 1
-    sides = [ahead] if one_sided else [ahead, -ahead]
-    return np.array(varied), np.concatenate([*sides, np.zeros((length, 1))], axis=1)

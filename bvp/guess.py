@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .nearby import NearbyGuess
 from .problem import Array, as_rows
 from .solution import Solution
 
@@ -17,6 +18,7 @@ class Guess:
 
     def __init__(self, given: Any, vectorized: bool) -> None:
         self._given, self._vectorized = given, vectorized or isinstance(given, Solution)
+        self.jacobian = given.jacobian if isinstance(given, NearbyGuess) else None
 
     def __call__(self, t: Array) -> Array:
         if not callable(self._given):

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .chain import Elimination
 from .conditioning import conditioning, is_out_of_reach
 from .equations import Equations, just_inside, node_places
-from .newton import Converged, Newton
+from .nearby import LastJacobian
+from .newton import Converged, Newton, by_broyden
 from .problem import Array
 from .shooting import Shooting
 from .solution import NoConvergence, Solution
@@ -19,6 +21,8 @@ FINEST_LOCAL_ERROR = 1e-14
 UNDETERMINED = 1e8
 # Shooting is not worth trying where the stiffness exceeds this in most places.
 TOO_STIFF = 1e5
+# A guess that is off by more than this share gets a Jacobian of its own.
+NEARBY = 0.01
 # An interval of collocation costs the cube of seven times the number of states.
 MOST_COLLOCATED_STATES = 32
 
@@ -49,7 +53,12 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
     local = max(tolerance * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
 
     def by_shooting() -> Converged:
-        return _shoot(Shooting(equations, local), newton, tolerance)
+        if (last := equations.guess.jacobian) and (found := _by_last_jacobian(equations, last, local, tolerance)):
+            return found
+        found = _shoot(shooting := Shooting(equations, local), newton, tolerance)
+        if last and isinstance(found.factors, Elimination):
+            last.fractions, last.factors = shooting.fractions, found.factors
+        return found
 
     def by_collocation() -> Converged:
         from .adaptation import collocate  # only a stiff problem needs its compiled code
@@ -75,6 +84,18 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
             return by_collocation()
         except NoConvergence:
             raise failure from None
+
+
+def _by_last_jacobian(equations: Equations, last: LastJacobian, local: float, tolerance: float) -> Converged | None:
+    if last.fractions is None or len(last.fractions) != len(equations.fractions):
+        return None
+    shooting, factors = Shooting(equations, local), last.factors
+    if len(x := shooting.start_on(last.fractions)) != len(factors.size):
+        return None
+    if not np.abs(correction := factors.correction(shooting.residual(x))).max() < NEARBY:
+        return None
+    x, has_converged = by_broyden(shooting, x, factors.size, factors, [correction], tolerance)
+    return Converged(shooting, x, factors) if has_converged else None
 
 
 def _shoot(shooting: Shooting, newton: Newton, tolerance: float) -> Converged:

@@ -38,6 +38,11 @@ class Shooting:
         """x as the guess has it."""
         return np.concatenate([self.equations.values.ravel(), self.equations.parameters])
 
+    def start_on(self, fractions: list[Array]) -> Array:
+        """Likewise, with nodes at these fractions of each segment."""
+        self._lay(fractions)
+        return self._guessed(self.equations.parameters)
+
     def holds(self, x: Array) -> bool:
         """Whether x is laid out on the present mesh."""
         return len(x) == self.n * self.first[-1] + self.k
@@ -57,7 +62,7 @@ class Shooting:
         n, p_column, row = self.n, len(x) - self.k, 0
         matrix = ChainMatrix(len(x), n) if self.is_large else block_matrix(len(x))
         for segment, (table, first) in enumerate(zip(tables, self.first, strict=False)):
-            sensitivities, fractions = table[:, 2 + 4 * n :].reshape(len(table), n, -1), self._fractions[segment]
+            sensitivities, fractions = table[:, 2 + 4 * n :].reshape(len(table), n, -1), self.fractions[segment]
             matrix.add_intervals(row, n * first, sensitivities, p_column)
             for end, place in enumerate(self.problem._places[segment : segment + 2]):
                 if isinstance(place, Unknown):
@@ -81,12 +86,12 @@ class Shooting:
                 steps[segment] = np.concatenate([[0.0, 1.0], nodes[node], np.zeros(7 * self.n)])[None]
         ends = self.problem._positions(p)
         return Solution(
-            ends, p.copy(), tuple(node_places(ends, self._fractions)), iterations, tuple(steps), conditioning
+            ends, p.copy(), tuple(node_places(ends, self.fractions)), iterations, tuple(steps), conditioning
         )
 
     def mean_magnitude(self, x: Array) -> Array:
         nodes, p = self._split(x)
-        places, magnitudes = np.concatenate(node_places(self.problem._ends(p), self._fractions)), np.abs(nodes)
+        places, magnitudes = np.concatenate(node_places(self.problem._ends(p), self.fractions)), np.abs(nodes)
         return (places[1:] - places[:-1]) @ (magnitudes[1:] + magnitudes[:-1]) / (2 * (places[-1] - places[0]))
 
     def _split(self, x: Array) -> tuple[Array, Array]:
@@ -94,13 +99,13 @@ class Shooting:
 
     def _lay(self, fractions: list[Array]) -> None:
         """`first` has each segment's first node, and `_arriving` the entries of x at which an interval stops."""
-        self._fractions, self.first = fractions, list(accumulate(map(len, fractions), initial=0))
+        self.fractions, self.first = fractions, list(accumulate(map(len, fractions), initial=0))
         own = [np.arange(self.n * (first + 1), self.n * after) for first, after in pairwise(self.first)]
         self._arriving = np.concatenate(own)
         self._floor = np.concatenate([self.scale[: self.n]] * self.first[-1] + [self.scale[self.n :]])
 
     def _guessed(self, p: Array) -> Array:
-        places = just_inside(node_places(self.problem._ends(p), self._fractions))
+        places = just_inside(node_places(self.problem._ends(p), self.fractions))
         return np.concatenate([self.equations.guess(np.concatenate(places)).ravel(), p])
 
     def _reached(self, x: Array) -> Array | None:
@@ -121,7 +126,7 @@ class Shooting:
         def one(segment: int) -> Any:
             field, values = fields[segment], nodes[first[segment] : first[segment + 1]]
             columns, (a, b) = (self.n + field.parameters) * sensitivities, ends[segment : segment + 2]
-            return march(field.address, field.context, columns, a, b, self._fractions[segment], values, *common)
+            return march(field.address, field.context, columns, a, b, self.fractions[segment], values, *common)
 
         marches = in_parallel(one, range(len(fields)), self.n if self.equations.is_reentrant else 0)
         self.equations.reraise()
@@ -132,11 +137,11 @@ class Shooting:
         p = self._split(x)[1]
         for _ in range(MAX_SPLITS):
             tables = [rows for _, _, rows, _ in self._march(x, sensitivities=True)]
-            if all((table[:, 1] == own[1:]).all() for table, own in zip(tables, self._fractions, strict=True)):
+            if all((table[:, 1] == own[1:]).all() for table, own in zip(tables, self.fractions, strict=True)):
                 return x, tables
             shares = [
                 (table[:, 1] - own[:-1]) / (own[1:] - own[:-1])
-                for table, own in zip(tables, self._fractions, strict=True)
+                for table, own in zip(tables, self.fractions, strict=True)
             ]
             counts = [np.append(0, np.ceil(1 / np.maximum(share, 1 / MAX_PARTS)).cumsum()) for share in shares]
             if sum(count[-1] for count in counts) > min(max(MAX_ENTRIES / self.n**2, FEW_NODES), MAX_NODES):
@@ -144,7 +149,7 @@ class Shooting:
             self._lay(
                 [
                     np.interp(np.arange(count[-1] + 1), count, own)
-                    for count, own in zip(counts, self._fractions, strict=True)
+                    for count, own in zip(counts, self.fractions, strict=True)
                 ]
             )
             x = self._guessed(p)

@@ -5,6 +5,7 @@ No name and no coefficient of the user's reaches the source: symbols become x0, 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import sympy
 from sympy import Basic, Expr, Symbol
@@ -14,7 +15,7 @@ from .calculus import Calculus
 from .kernel_records import BY_CONTROLS, BY_DATA, BY_VARIABLES, HESSIAN, VALUE
 
 # A step makes a symbol of this name, or this atom, or applies a function to the results of earlier steps.
-Step = str | Basic | tuple[type[Basic], *tuple[int, ...]]
+Step: TypeAlias = str | Basic | tuple[Any, ...]
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,9 @@ def _at_end(extremal: Extremal, limits: Limits, fixed: list[int], edge: int) -> 
     jump = (limits.right.v - limits.left.v)[0, columns.adjoint] - extremal.adjoint_jump(point, others)
     if moves and edge in system.model.free_edges:  # π is then fixed by the condition on H
         return limits, np.zeros(system.ends.count)
-    outside = limits.right if edge else limits.left
-    outside = replace(
-        outside, v=columns.with_adjoints(outside.v, outside.v[:, columns.adjoint] + (-jump if edge else jump))
-    )
-    sides = {"right" if edge else "left": outside}
+    sides = [limits.left, limits.right]
+    outside = sides[bool(edge)]
+    adjoints = outside.v[:, columns.adjoint] + (-jump if edge else jump)
+    sides[bool(edge)] = replace(outside, v=columns.with_adjoints(outside.v, adjoints))
     change = multipliers_for(system, extremal.scales, extremal.phase_ends, np.r_[jump * (not edge), jump * bool(edge)])
-    return replace(limits, point_multipliers=others | dict.fromkeys(fixed, 0.0), **sides), change
+    return replace(limits, left=sides[0], right=sides[1], point_multipliers=others | dict.fromkeys(fixed, 0.0)), change

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bvp.nearby import LastJacobian
 from symbolic.derivation import NotHandled
 from symbolic.system import System
 
@@ -36,7 +37,7 @@ LEAP = 0.5
 SHARES = np.linspace(0, 1, 60)
 
 
-@dataclass
+@dataclass(eq=False)
 class BranchPoint:
     """A certified extremal at one value of the number. `known` has extremals with its arcs at other values."""
 
@@ -68,6 +69,12 @@ def sampled(estimate: Estimate) -> np.ndarray:
     return estimate.z(estimate.start + SHARES * (estimate.end - estimate.start))
 
 
+@lru_cache(maxsize=1)
+def _jacobian_near(_: BranchPoint) -> LastJacobian:
+    """The corrections from one point follow one another, and share a Jacobian while it serves."""
+    return LastJacobian()
+
+
 @dataclass
 class Branch:
     """`size` is the natural size of the number. Each method gives None where it does not succeed."""
@@ -81,7 +88,7 @@ class Branch:
         self.effort.watch.step(f"following the solution to {value:.9g}")
         if can_carry(base.extremal, system := self.system_at(value)):
             with suppress(NotHandled, Failure), singular_matrices_fail():
-                return corrected(known, value, system, base.estimate.scales, self.effort.watch)
+                return corrected(known, value, system, base.estimate.scales, self.effort.watch, _jacobian_near(base))
         return None
 
     def stepped(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bvp.nearby import LastJacobian
 from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
@@ -26,7 +27,7 @@ FARTHEST_EXTRAPOLATION = 300
 
 
 def corrected(
-    known: Mapping[float, Extremal], value: float, system: System, scales: Scales, watch: Watch
+    known: Mapping[float, Extremal], value: float, system: System, scales: Scales, watch: Watch, last: LastJacobian
 ) -> Extremal | None:
     """The extremal at `value`, right or not, with the arcs of those that are `known` at other values."""
     blend = _blend(known, value)
@@ -65,7 +66,7 @@ def corrected(
         return None
     multipoint.start_from(np.sum([weight * own.solution.parameters for weight, own in blend], axis=0))
     try:
-        extremal = multipoint.solve(TOLERANCE, MAX_ITERATIONS, watch)
+        extremal = multipoint.solve(TOLERANCE, MAX_ITERATIONS, watch, last)
     except Failure:
         return None
     return None if extremal.failure or not np.isfinite(extremal.cost) else extremal

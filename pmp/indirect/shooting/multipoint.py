@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import bvp
+from bvp.nearby import LastJacobian, NearbyGuess
 from symbolic.junction_rule import NO_JUMP, Jump
 from symbolic.law import Law
 from symbolic.system import System
@@ -133,7 +134,9 @@ class Multipoint:
             if i not in places:
                 self.unknowns[i] = replace(self.unknowns[i], value=float(value))
 
-    def solve(self, tolerance: float, max_iterations: int, watch: Watch) -> Extremal:
+    def solve(self, tolerance: float, max_iterations: int, watch: Watch, last: LastJacobian | None = None) -> Extremal:
+        """`last` is that of a problem with the same arcs and nearly the same numbers."""
+
         def first_iterate(t: Array) -> Array:
             watch.step()  # `bvp` asks again and again where the integration fails
             return self._first_iterate(t)
@@ -143,7 +146,8 @@ class Multipoint:
 
         with watch.interrupting(self._system.compiler.interrupted):
             try:
-                return self._extremal(self._solved(first_iterate, tolerance, max_iterations, report))
+                guess = NearbyGuess(first_iterate, last) if last else first_iterate
+                return self._extremal(self._solved(guess, tolerance, max_iterations, report))
             except ValueError as error:  # arcs that reach both ends can leave the conditions and unknowns unequal
                 raise Failure(f"these arcs give no multipoint problem: {error}") from None
             except bvp.NoConvergence as failure:
