@@ -245,7 +245,7 @@ def main() -> None:
     terminal.spell_what_cannot_be_shown()
     terminal.keep_interrupts()
     # Most objects here are SymPy's and numba's and live to the end, so looking for garbage among them is wasted.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(1_000_000, 20, 20)
     atexit.register(gc.freeze)
     try:
         app(prog_name="pmp")
