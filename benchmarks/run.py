@@ -10,8 +10,10 @@ import compileall
 import json
 import multiprocessing
 import os
+import random
 import sys
 import tempfile
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -36,26 +38,36 @@ def show(what: str, run: Run, remark: str = "") -> None:
     print(f"  {what:44} {run.seconds:7.2f} s {run.megabytes:6.0f} MB   {remark}", flush=True)
 
 
+def at_new_limits(*before: object, runs: int = 5) -> list[Run]:
+    """Solves with the code cached, each at a limit of its own."""
+    return [
+        process(*before, *SOLVE, "--set", f"limits.deflection={0.09 + 1e-4 * random.random()}") for _ in range(runs)
+    ]
+
+
 @cache
 def warm() -> Run:
-    """Each run has a limit that no run has had before."""
     process(*SOLVE)
-    return median_run([process(*SOLVE, "--set", f"limits.deflection={0.09 + k * 1e-5}") for k in range(1, 8)])
+    return median_run(at_new_limits())
 
 
 def arch(_: argparse.Namespace) -> None:
-    baseline = process(sys.executable, HERE / "collocation.py", 200, repeats=3)
-    show("B: midpoint rule, 200 cells", baseline)
-    with tempfile.TemporaryDirectory() as empty:
-        cold = process(*SOLVE, PMP_CACHE_DIR=empty, NUMBA_CACHE_DIR=empty)
+    """All take turns, three times, as the speed of a shared machine drifts."""
     sweep = (*PMP, "sweep", "cracow-arch", "--vary", "limits.deflection=0.07:0.15:9", "--json")
-    runs = {"solve, code cached": warm(), "solve, empty cache": cold}
-    runs["sweep with its transitions"] = process(*sweep, repeats=3)
-    with tempfile.TemporaryDirectory() as folder:
-        runs["solve, with figures and report"] = process(*PMP, "solve", "cracow-arch", "--out", folder, repeats=3)
-    if hasattr(os, "sched_setaffinity"):
-        runs["solve, on one core"] = process("taskset", "-c", min(os.sched_getaffinity(0)), *SOLVE, repeats=5)
-    for what, run in runs.items():
+    runs: dict[str, list[Run]] = defaultdict(list)
+    process(*SOLVE)
+    for _round in range(3):
+        runs["B: midpoint rule, 200 cells"].append(script("collocation.py", 200))
+        runs["solve, code cached"] += at_new_limits()
+        if hasattr(os, "sched_setaffinity"):
+            runs["solve, on one core"] += at_new_limits("taskset", "-c", min(os.sched_getaffinity(0)), runs=1)
+        with tempfile.TemporaryDirectory() as out, tempfile.TemporaryDirectory() as empty:
+            runs["solve, with figures and report"].append(process(*PMP, "solve", "cracow-arch", "--out", out))
+            runs["solve, empty cache"].append(process(*SOLVE, PMP_CACHE_DIR=empty, NUMBA_CACHE_DIR=empty))
+        runs["sweep with its transitions"].append(process(*sweep))
+    medians = {what: median_run(own) for what, own in runs.items()}
+    baseline = next(iter(medians.values()))
+    for what, run in medians.items():
         show(what, run, f"B/{baseline.seconds / run.seconds:.1f}")
     spans = [
         seconds(lambda n=n: pmp.sweep("cracow-arch", "limits.deflection", np.linspace(0.092, 0.1, n)), 1)

@@ -1,6 +1,6 @@
 """The Jacobian of a large system, solved by eliminating one node after another.
 
-That multiplies the intervals' matrices as single shooting does, and takes a tenth of the time of a sparse LU. It is
+That multiplies the intervals' matrices as single shooting does, and is several times as quick as a sparse LU. It is
 used only where a trial shows that the product has lost few digits. Newton's residuals do not pass through it.
 """
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sympy import Abs, Expr, Symbol, pi, sqrt
+from sympy import Abs, Expr, LessThan, Symbol, pi, sqrt
 
 from .beam_model import States, area, inertia
 from .description import PLATES, SHEAR_ALLOWANCE, TUBE, WEB_EDGE_ALLOWANCE
@@ -31,12 +31,21 @@ def strength_limits(shape: str, sizes: Mapping[str, Symbol], own: States, streng
     h = 0 if shape == "tube" else sizes["web_height"]
     outermost = sizes["diameter"] / 2 if shape == "tube" else h / 2 + sizes["flange_thickness"]
     for side, sign in (("top", 1), ("bottom", -1)):
-        limits[f"stress_{side}"] = Abs(own.N / area + sign * own.M * outermost / inertia, evaluate=False) <= strength
+        limits[f"stress_{side}"] = within(own.N / area + sign * own.M * outermost / inertia, strength)
         if shape != "tube":
             direct, tangential = own.N / area + sign * own.M * h / (2 * inertia), own.Q * first_moment / (inertia * t)
-            limits[f"web_edge_{side}"] = sqrt(direct**2 + 3 * tangential**2) <= WEB_EDGE_ALLOWANCE * strength
+            limits[f"web_edge_{side}"] = _at_most(sqrt(direct**2 + 3 * tangential**2), WEB_EDGE_ALLOWANCE * strength)
     shear = own.Q * (first_moment + t * h**2 / 8) / (inertia * t)
-    return limits | {"shear": Abs(shear, evaluate=False) <= SHEAR_ALLOWANCE * strength}
+    return limits | {"shear": within(shear, SHEAR_ALLOWANCE * strength)}
+
+
+def within(value: Expr, limit: Expr) -> Any:
+    return _at_most(Abs(value, evaluate=False), limit)
+
+
+def _at_most(value: Expr, limit: Expr) -> Any:
+    """Unevaluated, as SymPy takes long to find that it cannot decide it."""
+    return LessThan(value, limit, evaluate=False)
 
 
 def _across_shear(shape: str, sizes: Mapping[str, Symbol]) -> Expr:

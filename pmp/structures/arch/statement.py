@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import sympy
-from sympy import Abs, Eq, Expr, Symbol
+from sympy import Eq, Expr, Symbol
 
 from symbolic import Event, Family, Problem, Table, before, final, initial
 
@@ -21,7 +21,7 @@ from .beam_model import FIELDS, States, area, at_left_support, cos, geometry, mo
 from .buckling import mode_sets
 from .description import SAME_PLACE, SLENDERNESS, ArchDescription, Load, PointLoad, Range, bounds
 from .design import Design
-from .sections import properties, strength_limits
+from .sections import properties, strength_limits, within
 
 HELD = {"pinned": ("u", "w", "M"), "fixed": ("u", "w", "alpha"), "roller": ("M",)}
 SHORT_NAMES = {
@@ -273,8 +273,8 @@ class _Builder:
             limit = span * as_length(arch.limits.deflection, 1.0) + self._number("c", "limits.deflection", 0.0)
         else:
             limit = self._number("c", "limits.deflection", arch.limits.deflection)
-        deflection = Abs(total.w * cos - total.u * sin, evaluate=False)
-        self.constraints["deflection"] = Family(deflection <= limit, {own: members[own] for own in arch.serviceability})
+        deflection = within(total.w * cos - total.u * sin, limit)
+        self.constraints["deflection"] = Family(deflection, {own: members[own] for own in arch.serviceability})
         for label in arch.ultimate if arch.axis.tie else ():
             stress = self._combined(label, {load: Symbol(names.tie_stress(load)) for load in arch.loads})
-            self.constraints[f"tie[{label}]"] = Abs(stress, evaluate=False) <= self.strength
+            self.constraints[f"tie[{label}]"] = within(stress, self.strength)
