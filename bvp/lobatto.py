@@ -12,7 +12,7 @@ from .solution import dense_basis
 
 STAGES = 8
 
-_ROOTS = np.concatenate([[-1.0], legendre.legroots(legendre.legder(np.eye(STAGES)[-1])), [1.0]])
+_ROOTS = np.concatenate([[-1.0], legendre.legroots(legendre.legder(np.eye(STAGES)[-1])).real, [1.0]])
 # Column j has the Legendre coefficients of the polynomial that is 1 at point j and 0 at the others.
 _LAGRANGE = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
 

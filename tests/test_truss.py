@@ -185,7 +185,7 @@ def test_twisting_against_the_determinant_of_the_coupled_modes(offset, mode):
         euler = np.pi**2 * 210e9 / 4**2
         stiffness = np.diag([euler * 1.1**2 * area**2, 210e9 / 2.6 * 0.002 * area**2 + euler * 0.3 * area**3])
         lever = offset * area**0.5
-        critical = np.linalg.eigvals(np.linalg.solve([[1, lever], [lever, polar]], stiffness)).min()
+        critical = np.linalg.eigvals(np.linalg.solve([[1, lever], [lever, polar]], stiffness)).real.min()
         slenderness = (355e6 * area / critical) ** 0.5
         phi = 0.5 * (1 + 0.49 * (slenderness - 0.2) + slenderness**2)
         return 355e6 * area / (phi + (phi**2 - slenderness**2) ** 0.5)

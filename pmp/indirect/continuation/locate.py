@@ -50,7 +50,7 @@ def first_root(
     else:
         last, value = start, start + direction * min(PROBE * size, abs(limit - start) / 4)
     scales = known[start].scales
-    before = indicators(known[last], scales)
+    before, is_probe = indicators(known[last], scales), False
     for _ in range(MAX_EVALUATIONS):
         if not (extremal := known.pop(value, None) or correct(known, value)):
             return None
@@ -60,14 +60,18 @@ def first_root(
         slopes = {key: (now[key] - before[key]) / (value - last) for key in falling}
         roots = [(value - now[key] / slope, abs(slope)) for key, slope in slopes.items()]
         following, slope = min(roots, key=lambda root: root[0] * direction, default=(direction * np.inf, 0.0))
+        # A slope that was taken just beside a root leads back to it, where a segment may have no length to evaluate.
+        step = min(abs(following - value), abs(following - last) if is_probe else np.inf)
+        is_probe = False
         if any(x < -10 * NOISE and key not in before for key, x in now.items()):
             following = (value + last) / 2  # a dip has formed and failed within the step
         elif abs(following - value) < LAST_STEP * size and abs(value - last) > 2 * PROBE * size:
             # A distant secant finds a root wherever an indicator is flat and near zero, so take the slope nearby.
-            following = value - direction * PROBE * size / 10
-        elif abs(following - value) < LAST_STEP * size:
+            following, is_probe = value - direction * PROBE * size / 10, True
+        elif step < LAST_STEP * size:
             # If the steps went on shrinking only at their last rate, as at a double root, this much would remain.
-            step, rate = abs(following - value), min(abs((following - value) / (value - last)), 0.9)
+            known = dict(sorted(known.items(), key=lambda entry: -abs(entry[0] - following)))
+            rate = min(step / abs(value - last), 0.9)
             return Root(following, max(ACCURACY * size, 2 * step * rate / (1 - rate) + INDICATOR_ERROR / slope), known)
         if (following - limit) * direction > SLACK * size:
             if (following - start) / (limit - start) > FARTHEST or (value - limit) * direction >= 0:

@@ -12,6 +12,8 @@ from .locate import ACCURACY, DEEP
 
 # A gap is halved at most this many times, to a few millionths.
 MAX_BISECTIONS = 18
+# A value may have failed only because the step to it was too long. It is tried again after so many halvings towards it.
+BEFORE_RETRY = 2
 # At a fold the curvature falls like a square root, so those halvings leave far less than this share of it.
 FALLEN = 0.1
 
@@ -85,14 +87,26 @@ def dip_of_curvature(*points: BranchPoint) -> float | None:
 
 def fold(branch: Branch, start: BranchPoint, limit: float) -> Loss | None:
     """The end of the branch between `start` and the `limit`, if its least curvature falls to zero there."""
-    points = [start]
-    for _ in range(MAX_BISECTIONS):
+    points, limits, successes = [start], [limit], 0
+
+    def reaches(value: float) -> bool:
         secant = (points[-2].value, points[-2].estimate) if len(points) > 1 else None
-        value = (points[-1].value + limit) / 2
-        if (there := branch.stepped(points[-1], secant, value)) and not there.candidate.is_saddle:
-            points.append(there)
-        else:
-            limit = value
+        there = branch.stepped(points[-1], secant, value)
+        points.extend([there] if there and not there.candidate.is_saddle else [])
+        return points[-1] is there
+
+    for count in range(2 * MAX_BISECTIONS):
+        # If the fold is close to the start, most halvings only come near it, and more are needed.
+        is_narrow = abs(limits[-1] - points[-1].value) < FALLEN**3 * abs(limits[-1] - start.value)
+        if count >= MAX_BISECTIONS and (is_narrow or len(points) < 2):
+            break
+        successes = successes + 1 if reaches(value := (points[-1].value + limits[-1]) / 2) else 0
+        if not successes:
+            limits.append(value)
+        elif successes == BEFORE_RETRY and len(limits) > 1 and reaches(limits[-1]):
+            limits.pop()
+            successes = 0
+    limit = limits[-1]
     if len(points) < 2:
         return None
     before, last = (least_curvature(point.extremal, halvings=1) for point in points[-2:])
