@@ -90,9 +90,9 @@ def _processor() -> tuple[str, str]:
     """This one, unless numba's settings name another, as they do for a cache that unlike machines share."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    name = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES", "" if name == "generic" else None)
     if features is None:
         with suppress(RuntimeError):  # LLVM cannot tell on every processor
             features = llvm.get_host_cpu_features().flatten()
-    return name, features or ""
+    return name or llvm.get_host_cpu_name(), features or ""
