@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 if numba.config.DISABLE_JIT:
     raise ImportError("NUMBA_DISABLE_JIT: it is set, but bvp runs only as machine code; unset it for this run")
@@ -16,6 +19,22 @@ def _without_wrappers() -> dict[str, bool]:
 
 
 inner = numba.njit(error_model="numpy", **_without_wrappers())
+
+
+@intrinsic
+def call_field(
+    _typing: Any, address: Any, context: Any, t: Any, y: Any, p: Any, s: Any, k: Any, dy: Any, ds: Any
+) -> Any:
+    """Call a `CompiledField`; the arrays are given by their addresses."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        word, pointer = ir.IntType(64), ir.DoubleType().as_pointer()
+        kinds = [word, ir.DoubleType(), pointer, pointer, pointer, word, pointer, pointer]
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
+        passed = zip(arguments[1:], kinds, strict=True)
+        builder.call(function, [builder.inttoptr(a, pointer) if kind is pointer else a for a, kind in passed])
+
+    return types.void(types.int64, types.int64, types.float64, *[types.int64] * 6), generate
 
 
 def cached(signature: str) -> Callable[[Any], Any]:

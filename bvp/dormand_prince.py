@@ -7,12 +7,11 @@ arrays of its own, and so its machine code can run without numba. `integrator.py
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
 from scipy.integrate import DOP853
 
-from .compiling import inner
+from .compiling import call_field, inner
 from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM
 from .problem import Array
 
@@ -55,22 +54,6 @@ def _matrix(address: int, rows: int, columns: int) -> Any:
     return carray(_reals(address), (rows, columns))
 
 
-@intrinsic
-def _call_field(
-    _typing: Any, address: Any, context: Any, t: Any, y: Any, p: Any, s: Any, k: Any, dy: Any, ds: Any
-) -> Any:
-    """Call a `CompiledField`; the arrays are given by their addresses."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        word, pointer = ir.IntType(64), ir.DoubleType().as_pointer()
-        kinds = [word, ir.DoubleType(), pointer, pointer, pointer, word, pointer, pointer]
-        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
-        passed = zip(arguments[1:], kinds, strict=True)
-        builder.call(function, [builder.inttoptr(a, pointer) if kind is pointer else a for a, kind in passed])
-
-    return types.void(types.int64, types.int64, types.float64, *[types.int64] * 6), generate
-
-
 @inner
 def _stage(field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: int, trial: Array, rates: Array) -> None:
     address, context, n, columns, _ = field
@@ -85,7 +68,7 @@ def _stage(field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: in
                     trial[i] += weight * rate[i]
     inside = min(max(t + ABSCISSAE[row] * h, piece[0]), piece[1])
     y, dy = trial.ctypes.data, rates[row].ctypes.data
-    _call_field(address, context, inside, y, p, y + 8 * n, columns, dy, dy + 8 * n)
+    call_field(address, context, inside, y, p, y + 8 * n, columns, dy, dy + 8 * n)
 
 
 @inner

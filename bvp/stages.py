@@ -6,31 +6,14 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from .compiling import cached, inner
+from .compiling import cached, call_field, inner
 from .problem import Array
 
 # Between the Lobatto points, the error of the polynomial has a slope of about this many times its size over the width.
 SLOPE = 15.0
 # A few samples miss the peaks of the defect, which are about this much higher.
 PEAK = 2.5
-
-
-@intrinsic
-def _call(_typing: Any, address: Any, context: Any, t: Any, y: Any, p: Any, s: Any, k: Any, dy: Any, ds: Any) -> Any:
-    """Call a `CompiledField`; the arrays are given by their addresses."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        word, pointer = ir.IntType(64), ir.DoubleType().as_pointer()
-        kinds = [word, ir.DoubleType(), pointer, pointer, pointer, word, pointer, pointer]
-        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
-        passed = zip(arguments[1:], kinds, strict=True)
-        builder.call(function, [builder.inttoptr(a, pointer) if kind is pointer else a for a, kind in passed])
-
-    return types.void(types.int64, types.int64, types.float64, *[types.int64] * 6), generate
 
 
 @cached("(i8[::1], i8, i8[:, :, ::1])")
@@ -73,7 +56,7 @@ def evaluate(
                 identity[i * columns + j] = 1.0 if i == j else 0.0
         for m in range(t.shape[1]):
             offset = np.uint64(8 * n * (k * t.shape[1] + m))
-            _call(address, context, t[k, m], values + offset, parameters, s, columns, dy + offset, ds)
+            call_field(address, context, t[k, m], values + offset, parameters, s, columns, dy + offset, ds)
             for i in range(n):
                 changes[k, m, i] *= widths[k]
                 for j in range(n + len(p) if columns else 0):
@@ -162,7 +145,7 @@ def estimate(
             fraction = (m + 0.5) / samples[k]
             for i in range(n):
                 y[i], slopes[i] = _polynomial(coefficients, k, i, fraction)
-            _call(address, context, starts[k] + fraction * width, values, parameters, values, 0, dy, dy)
+            call_field(address, context, starts[k] + fraction * width, values, parameters, values, 0, dy, dy)
             for i in range(n):
                 error = abs(slopes[i] - width * rates[i]) * weights[i]
                 if not error <= worst:

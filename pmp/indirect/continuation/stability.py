@@ -92,8 +92,10 @@ def fold(branch: Branch, start: BranchPoint, limit: float) -> Loss | None:
     def reaches(value: float) -> bool:
         secant = (points[-2].value, points[-2].estimate) if len(points) > 1 else None
         there = branch.stepped(points[-1], secant, value)
-        points.extend([there] if there and not there.candidate.is_saddle else [])
-        return points[-1] is there
+        if not there or there.candidate.is_saddle:
+            return False
+        points.append(there)
+        return True
 
     for count in range(2 * MAX_BISECTIONS):
         # If the fold is close to the start, most halvings only come near it, and more are needed.
