@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from textbook import MASS, REST_TO_REST, UNIT, control
 
 import pmp
-from pmp.indirect.verify.elimination import Stage, least_eigenvalue, lowest_mode
+from pmp.indirect.verify.elimination import least_eigenvalue, lowest_mode
+from pmp.indirect.verify.stages import Stage
 
 
 def well(length, integral="u^2/2 - x^2/2 + x^4/4", **tables):

@@ -5,41 +5,26 @@ that no longer affect the state are eliminated exactly, but for their few lowest
 method. So the eigenvalue's sign is exact, and its value is an upper bound that is tight near zero.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from symbolic.term import Array
 
+from .condensation import condensed
+from .stages import MOST_GROWTH, Cells, Stage, chained, sum_of_products
+
 # Enough modes to give the least eigenvalue to about three digits when it is far from zero.
 KEPT_MODES = 6
-# Variables are eliminated once there are this many new ones, or the state has grown this much. The first balances
-# Python's overhead against the size of the matrices; the second loses six digits of the norm.
-MOST_NEW, MOST_GROWTH = 24, 1e3
+# Variables are eliminated once there are this many new ones, which balances Python's overhead against the size of the
+# matrices, or once the state has grown too much.
+MOST_NEW = 24
 # A direction with no more than this share of the norm is rounding. So is a mode with no more than this curvature.
 ROUNDING = 1e-13
 # Constraints that repeat others but for the error of the mesh have singular values below this.
 DEPENDENT = 1e-8
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Its inputs are the first `reads` entries of the state so far, and then new variables: d in all.
-
-    form, norm   (d, d)         what it adds to the quadratic form and to the norm
-    transition   (rows, d)      the new values of the state's first entries; the last stage has no rows
-    constraints  (count, d)     combinations of the inputs that must vanish, each of unit length
-    variations   (k, n + m, d)  δy and δu at the k `places`
-    """
-
-    reads: int
-    form: Array
-    norm: Array
-    transition: Array
-    constraints: Array | None = None
-    places: Array | None = None
-    variations: Array | None = None
 
 
 @dataclass
@@ -51,15 +36,18 @@ class _Group:
     basis: Array = field(init=False)
 
 
-def least_eigenvalue(stages: Iterable[Stage]) -> float | None:
-    """Of the form against the norm, on the variables that meet the constraints. None if only zero does."""
+def least_eigenvalue(stages: Iterable[Stage | Cells]) -> float | None:
+    """Of the form against the norm, on the variables that meet the constraints. None if only zero does.
+
+    An iterator is left just after the form's last stage.
+    """
     return _Front(remember=False).least(stages)
 
 
-def lowest_mode(stages: Iterable[Stage]) -> list[tuple[Stage, Array]]:
+def lowest_mode(stages: Iterable[Stage | Cells]) -> list[tuple[Stage, Array]]:
     """Each stage with its inputs in the eigenvector of the least eigenvalue, which must exist."""
     front = _Front(remember=True)
-    front.least(stages)
+    front.least(_one_by_one(stages))
     following, found = np.eye(front.groups[-1].basis.shape[1])[0], list[tuple[Stage, Array]]()
     for group in reversed(front.groups):
         variables = group.basis @ following
@@ -74,6 +62,11 @@ def lowest_mode(stages: Iterable[Stage]) -> list[tuple[Stage, Array]]:
     return found
 
 
+def _one_by_one(stages: Iterable[Stage | Cells]) -> Iterator[Stage]:
+    for stage in stages:
+        yield from stage.one_by_one() if isinstance(stage, Cells) else [stage]
+
+
 class _Front:
     """The form, the norm and the present state, in the variables that have not been eliminated."""
 
@@ -82,59 +75,114 @@ class _Front:
         self.groups, self._remember = [_Group(self.state)], remember
         self._weight = 0.0  # of the state in the norm, as the first stage has it
 
-    def least(self, stages: Iterable[Stage]) -> float | None:
+    def least(self, stages: Iterable[Stage | Cells]) -> float | None:
         for stage in stages:
+            if isinstance(stage, Cells):
+                for cells in condensed(stage):
+                    while cells:
+                        cells = self._march(cells)
+                continue
             self._weight = self._weight or stage.norm.max()
             constraints = self._add(stage)
-            is_last = not len(stage.transition)
-            new = len(self.form) - self.groups[-1].state.shape[1]
-            grown = np.sqrt(self._weight) * np.abs(self.state).max(initial=0) > MOST_GROWTH
-            if is_last or constraints is not None or grown or new > MOST_NEW + len(self.state):
+            if not len(stage.transition):
+                return self._lowest(constraints)
+            if constraints is not None or self._room < 0 or self._has_grown(np.abs(self.state).max(initial=0)):
                 self._eliminate(constraints)
-                if not is_last:
-                    self.groups = [*self.groups, _Group(self.state)] if self._remember else [_Group(self.state)]
-        return float(self.form[0, 0]) if len(self.form) else None
+        raise ValueError("the stages have no last one")
+
+    @property
+    def _room(self) -> int:
+        """For further variables, before the next elimination."""
+        return MOST_NEW + len(self.state) - len(self.form) + self.groups[-1].state.shape[1]
+
+    def _has_grown(self, largest: Array) -> np.ndarray:
+        return largest > MOST_GROWTH / self._weight**0.5
 
     def _add(self, stage: Stage) -> Array | None:
         """Returns the stage's constraints, in the front's variables."""
         old, new = len(self.form), len(stage.form) - stage.reads
-        inputs = np.zeros((len(stage.form), old + new))
+        inputs = np.eye(len(stage.form), old + new, old - stage.reads)
         inputs[: stage.reads, :old] = self.state[: stage.reads]
-        inputs[stage.reads :, old:] = np.eye(new)
-        form, norm = inputs.T @ stage.form @ inputs, inputs.T @ stage.norm @ inputs
-        form[:old, :old] += self.form
-        norm[:old, :old] += self.norm
-        rows = len(stage.transition)
-        state = np.zeros((max(rows, len(self.state)) if rows else 0, old + new))
-        state[:rows], state[rows:, :old] = stage.transition @ inputs, self.state[rows : len(state)]
-        self.form, self.norm, self.state = form, norm, state
+        self._extend(inputs.T @ stage.form @ inputs, inputs.T @ stage.norm @ inputs, stage.transition @ inputs)
         if self._remember:
             self.groups[-1].stages.append(stage)
         return stage.constraints @ inputs if stage.constraints is not None and len(stage.constraints) else None
 
-    def _eliminate(self, constraints: Array | None) -> None:
+    def _march(self, cells: Cells) -> Cells:
+        """Adds cells up to the next elimination, and returns the others."""
+        _, n, d = cells.transitions.shape
+        count = min(len(cells), self._room // max(d - n, 1) + 1)
+        inputs, states = chained(cells.transitions[:count], self.state[:n])
+        grown = self._has_grown(np.abs(states).max(axis=(1, 2), initial=0)).tolist()
+        if any(grown):
+            count = grown.index(True) + 1
+        width = len(self.form) + count * (d - n)
+        inputs = inputs[:count, :, :width]
+        form, norm = (sum_of_products(inputs, own[:count] @ inputs) for own in (cells.forms, cells.norms))
+        self._extend(form, norm, states[count - 1, :, :width])
+        if any(grown) or self._room < 0:
+            self._eliminate(None)
+        return cells[count:]
+
+    def _extend(self, form: Array, norm: Array, renewed: Array) -> None:
+        """By what stages add to the form and the norm, and their new values of the state's first entries."""
+        old, rows = len(self.form), len(renewed)
+        form[:old, :old] += self.form
+        norm[:old, :old] += self.norm
+        state = renewed
+        if 0 < rows < len(self.state):
+            state = np.zeros((len(self.state), len(form)))
+            state[:rows], state[rows:, :old] = renewed, self.state[rows:]
+        self.form, self.norm, self.state = form, norm, state
+
+    def _admissible(self, constraints: Array | None) -> Array:
+        """An orthonormal basis of the variables that meet the constraints."""
         # A variable that still affects the state has most of its norm yet to come.
-        basis = _orthonormal(self.norm + self._weight * self.state.T @ self.state)
+        basis = _orthonormal(self.norm + self._weight * (self.state.T @ self.state))
         if constraints is not None and basis.size:
-            _, sizes, directions = np.linalg.svd(np.sqrt(self._weight) * constraints @ basis)
-            basis = basis @ directions[(sizes > DEPENDENT).sum() :].T
-        if len(self.state) and basis.size:
+            _, sizes, directions = np.linalg.svd(constraints @ basis)
+            basis = basis @ directions[np.count_nonzero(sizes > DEPENDENT / self._weight**0.5) :].T
+        return basis
+
+    def _eliminate(self, constraints: Array | None) -> None:
+        basis, rows = self._admissible(constraints), len(self.state)
+        if basis.shape[1] > rows + KEPT_MODES:
             basis = basis @ np.linalg.qr((self.state @ basis).T, "complete")[0]
-        live, finished = basis[:, : len(self.state)], basis[:, len(self.state) :]
-
-        curvatures, modes = np.linalg.eigh(finished.T @ self.form @ finished)
-        modes = finished @ modes
-        eliminated = (np.arange(len(curvatures)) >= KEPT_MODES) & (np.abs(curvatures) > ROUNDING)
-        coupling = modes[:, eliminated].T @ self.form @ live
-        live = live - modes[:, eliminated] @ (coupling / curvatures[eliminated, None])
-
-        self.groups[-1].basis = basis = np.hstack([modes[:, :KEPT_MODES], live])
+            live, finished = basis[:, :rows], basis[:, rows:]
+            curvatures, modes = np.linalg.eigh(finished.T @ self.form @ finished)
+            modes = finished @ modes
+            eliminated = KEPT_MODES + np.flatnonzero(np.abs(curvatures[KEPT_MODES:]) > ROUNDING)
+            higher = modes[:, eliminated]
+            live = live - (higher / curvatures[eliminated]) @ (higher.T @ self.form @ live)
+            basis = np.concatenate([modes[:, :KEPT_MODES], live], axis=1)
         self.form, self.norm, self.state = basis.T @ self.form @ basis, basis.T @ self.norm @ basis, self.state @ basis
+        self.groups[-1].basis = basis
+        self.groups = [*self.groups, _Group(self.state)] if self._remember else [_Group(self.state)]
+
+    def _lowest(self, constraints: Array | None) -> float | None:
+        """After the last stage, which leaves no state."""
+        if not (basis := self._admissible(constraints)).size:
+            return None
+        form = basis.T @ self.form @ basis
+        if not np.isfinite(form).all():
+            raise np.linalg.LinAlgError
+        if self._remember:
+            self.groups[-1].basis = basis @ np.linalg.eigh(form)[1]
+        return float(np.linalg.eigvalsh(form)[0])
 
 
 def _orthonormal(norm: Array) -> Array:
     """A basis in which the norm is the identity, without the directions that have none."""
-    lengths = np.sqrt(np.maximum(np.diag(norm), 0))
+    if not norm.size:
+        return norm
+    # Most often all have some, which Cholesky's factor shows at a tenth of the cost of the eigenvalues.
+    factor, failed = scipy.linalg.lapack.dpotrf(norm)
+    basis = scipy.linalg.lapack.dtrtri(factor)[0]
+    if not failed and ROUNDING * (norm.diagonal() @ basis**2).sum() < 1:
+        return basis
+    if not np.isfinite(norm).all():
+        raise np.linalg.LinAlgError
+    lengths = np.sqrt(np.maximum(norm.diagonal(), 0))
     inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
     sizes, directions = np.linalg.eigh(norm * inverse * inverse[:, None])
     kept = sizes > ROUNDING

@@ -21,6 +21,8 @@ CLEARANCE = 1e-7
 def crossings(extremal: Extremal, sample: Sample) -> list[float]:
     """On the sample's segment, in order."""
     model, symbols, found = extremal.system.model, extremal.system.columns.symbols, list[float]()
+    if not _switches(model):
+        return found
 
     def values(switch: Expr, v: Array) -> Array:
         return Evaluation(model.constants | dict(zip(symbols, v.T, strict=True)), model.calculus.definitions)(

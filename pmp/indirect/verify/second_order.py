@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import scipy
@@ -13,7 +14,8 @@ from ...results.records import SecondOrder
 from ...watch import Watch
 from ..extremal import Extremal
 from .accessory import ZERO_MULTIPLIER, AccessoryProblem
-from .elimination import ROUNDING, Stage, least_eigenvalue, lowest_mode
+from .elimination import ROUNDING, least_eigenvalue, lowest_mode
+from .stages import Cells, Stage
 
 # A sign stands once halving the cells changes the curvature by less than itself. Most do at once; one that has not
 # after this many halvings is zero, or falls to zero with the mesh.
@@ -49,9 +51,11 @@ def second_order(extremal: Extremal, watch: Watch | None = None) -> SecondOrder:
 
 
 def _verdict(problem: AccessoryProblem, tick: Callable[[], object]) -> SecondOrder:
-    margin = least_eigenvalue(_ticking(problem.stages(-1), tick))
+    # The first two meshes are always needed, and are worked out together.
+    stages = _ticking(chain(problem.stages(-1, 0), *map(problem.stages, range(1, MAX_HALVINGS + 1))), tick)
+    margin = least_eigenvalue(stages)
     for halvings in range(MAX_HALVINGS + 1):
-        coarser, margin = margin, least_eigenvalue(_ticking(problem.stages(halvings), tick))
+        coarser, margin = margin, least_eigenvalue(stages)
         if margin is None:
             return SecondOrder("minimum", reason="the active constraints and the end conditions leave nothing to vary")
         if not np.isfinite(margin):
@@ -75,7 +79,7 @@ def _verdict(problem: AccessoryProblem, tick: Callable[[], object]) -> SecondOrd
     )
 
 
-def _ticking(stages: Iterator[Stage], tick: Callable[[], object]) -> Iterator[Stage]:
+def _ticking(stages: Iterator[Stage | Cells], tick: Callable[[], object]) -> Iterator[Stage | Cells]:
     for stage in stages:
         tick()
         yield stage
@@ -145,7 +149,7 @@ def with_conjugate_point(extremal: Extremal, verdict: SecondOrder) -> SecondOrde
     problem, (start, end) = AccessoryProblem(extremal), extremal.edges[[0, -1]]
 
     def curvature(cut: float, halvings: int = LOCATING_HALVINGS) -> float:
-        least = least_eigenvalue(problem.stages(halvings, cut if cut < end else None))
+        least = least_eigenvalue(problem.stages(halvings, cut=cut if cut < end else None))
         return np.nan if least is None else least
 
     cuts = np.linspace(start, end, CUTS + 1)[1:]
