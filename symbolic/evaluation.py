@@ -6,7 +6,7 @@ exact to rounding. Comparisons look at the real part.
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,14 @@ from sympy.logic.boolalg import BooleanAtom
 
 # So small that its square vanishes beside any value, and so large that no derivative underflows.
 COMPLEX_STEP = 1e-100
+# NumPy multiplies out a whole power of a complex number below this, and takes any other through the logarithm.
+HIGH_POWER = 100
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _number(atom: Basic) -> Any:
+    """SymPy takes longer to convert one than NumPy takes for an operation."""
+    return bool(atom) if isinstance(atom, BooleanAtom) else np.float64(atom)
 
 
 def _atan2(y: Any, x: Any) -> Any:
@@ -26,9 +34,10 @@ def _atan2(y: Any, x: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if np.ndim(exponent) == 0 and np.imag(exponent) == 0 and float(np.real(exponent)).is_integer():
-        # NumPy takes a high power through the logarithm, which loses the step on a negative base.
-        sign, whole = np.where(np.real(base) < 0, -1.0, 1.0), int(np.real(exponent))
+    if not getattr(exponent, "ndim", 0) and exponent.imag == 0 and float(exponent.real).is_integer():
+        if abs(whole := float(exponent.real)) < HIGH_POWER:
+            return np.power(base, whole)
+        sign = np.where(np.real(base) < 0, -1.0, 1.0)  # the logarithm would lose the step on a negative base
         return sign ** (whole % 2) * np.power(sign * base, whole)
     return np.power(base, exponent)
 
@@ -82,16 +91,20 @@ class Evaluation:
         self._definitions = definitions
 
     def __call__(self, expression: Basic | float) -> Any:
-        if (node := sympy.S(expression) if not isinstance(expression, Basic) else expression) not in self._known:
-            with np.errstate(all="ignore"):
-                self._known[node] = self._value(node)
-        return self._known[node]
+        node = expression if isinstance(expression, Basic) else sympy.S(expression)
+        if (value := self._known.get(node)) is not None:
+            return value
+        with np.errstate(all="ignore"):
+            return self._remembered(node)
+
+    def _remembered(self, node: Basic) -> Any:
+        if (value := self._known.get(node)) is None:
+            value = self._known[node] = self._value(node)
+        return value
 
     def _value(self, node: Basic) -> Any:
-        if node in self._definitions:
-            return self(self._definitions[node])
-        if not node.args:
-            return bool(node) if isinstance(node, BooleanAtom) else np.float64(node)
-        if (name := type(node).__name__) not in _FUNCTIONS:
+        if arguments := node.args:
+            if function := _FUNCTIONS.get(type(node).__name__):
+                return function(*map(self._remembered, arguments))
             return self(node.to_nnf(simplify=False))  # the rarer logical operations
-        return _FUNCTIONS[name](*map(self, node.args))
+        return self(self._definitions[node]) if node in self._definitions else _number(node)

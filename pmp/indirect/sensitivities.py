@@ -11,6 +11,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from symbolic.interval import just_before
+from symbolic.model import Model
 from symbolic.term import Array, Term
 
 from .extremal import Extremal
@@ -45,14 +46,22 @@ def sensitivities(extremal: Extremal) -> dict[Symbol, float]:
     edges = extremal.arcs.phase_edges
     for edge in range(len(edges)):
         derivatives.add_edge(edge, by_edge[edge])
-    for place in np.setdiff1d(system.interval.breaks_between(edges[0], edges[-1]), edges):
+    for place in sorted({*system.interval.breaks_between(edges[0], edges[-1]).tolist()} - {*edges.tolist()}):
         derivatives.add_break(place, by_place.get(place))
+    derivatives.sum_terms()
 
     found = dict.fromkeys(model.constants, 0.0)
     for number, total in derivatives.totals.items():
-        for constant, partial in model.calculus.gradient(number, model.calculus.inputs(number)).items():
+        for constant, partial in _partials(model, number).items():
             found[constant] += float(total * model.value(partial))
     return found
+
+
+def _partials(model: Model, number: Expr) -> dict[Symbol, Expr]:
+    known = model.derived.setdefault("partials by constants", {})
+    if number not in known:
+        known[number] = model.calculus.gradient(number, model.calculus.inputs(number))
+    return known[number]
 
 
 class _Derivatives:
@@ -63,13 +72,29 @@ class _Derivatives:
         self.totals: dict[Expr, float] = defaultdict(float)
         interval = self.system.interval
         self._tables = list(zip(interval.tables, interval.knots, interval.values, strict=True))
+        self._points = defaultdict[Term, list[tuple[Array, Array]]](list)
 
     def add(self, term: Term, v: Array, weights: Array) -> None:
-        """The derivatives of Σ weight term(v), over points v, shape (k, size), with weights, shape (k,)."""
-        for number, derivative in term.by_numbers(v):
-            self.totals[number] += float(weights @ derivative)
-        columns = self.system.columns
-        t, by_tables = v[:, columns.t], term.gradient(v)[:, columns.tables] * weights[:, None]
+        """The derivatives of Σ weight term(v), over points v, shape (k, size), with weights, shape (k,).
+
+        They come into the `totals` with `sum_terms`, which evaluates each term once.
+        """
+        self._points[term].append((v, weights))
+
+    def sum_terms(self) -> None:
+        columns, places, by_tables = self.system.columns, [], []
+        for term, parts in self._points.items():
+            v, weights = (np.concatenate(own) for own in zip(*parts, strict=True))
+            for number, derivative in term.by_numbers(v):
+                self.totals[number] += float(weights @ derivative)
+            if not self.system.model.tables.keys().isdisjoint(term.jet.symbols):
+                places.append(v[:, columns.t])
+                by_tables.append(term.gradient(v)[:, columns.tables] * weights[:, None])
+        if places:
+            self._add_tables(np.concatenate(places), np.concatenate(by_tables))
+
+    def _add_tables(self, t: Array, by_tables: Array) -> None:
+        """From the derivatives by the tables' values at the places t, shape (k, tables)."""
         for (table, knots, values), by_value in zip(self._tables, by_tables.T, strict=True):
             # Between two knots a table depends on both their values, and on both their places.
             following = np.searchsorted(knots, t, "right")
@@ -78,12 +103,15 @@ class _Derivatives:
             share, slope = (t - knots[left]) / width, (values[right] - values[left]) / width
             for knot, part in ((left, by_value * (1 - share)), (right, by_value * share)):
                 for numbers, amounts in ((table.values, part), (table.at, -slope * part)):
-                    for number, amount in zip(numbers, np.bincount(knot, amounts, len(knots)), strict=True):
+                    for number, amount in zip(numbers, np.bincount(knot, amounts, len(knots)).tolist(), strict=True):
                         self.totals[number] += amount
 
     def add_edge(self, edge: int, by_time: float) -> None:
         """An end or an event, which moves with the numbers that place it. `by_time` is ∂ℓ/∂t there."""
-        model, (left, right) = self.system.model, self.extremal.beside(edge)
+        model = self.system.model
+        if not self._tables and (edge in model.free_edges or not _partials(model, model.edges[edge])):
+            return
+        left, right = self.extremal.beside(edge)
         total = (left.hamiltonian[0] if left else 0.0) - (right.hamiltonian[0] if right else 0.0) + by_time
         # A step here moves to the right, or inwards at the end. One that moves along with the edge is no step.
         inside = right or left

@@ -4,8 +4,10 @@ The user's expressions are evaluated node by node and differentiated by a comple
 differentiating or compiling them can cancel out. Each function gives how far off something is, and what it is.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +16,7 @@ import sympy
 from sympy import Symbol
 
 from symbolic.evaluation import COMPLEX_STEP, Evaluation
+from symbolic.model import Model
 from symbolic.parts import Event, Family, Statement, Table, before, final, initial
 from symbolic.phases import from_event_on
 from symbolic.term import Array, Term
@@ -27,18 +30,19 @@ POINTS = 8
 # The points lie this share of each size off the extremal, which takes them off its kinks and its zeros.
 SCATTER = 1e-3
 # Steps of the central differences. One of them suits a function however curved it is.
-STEPS = (1e-4, 1e-6, 1e-8)
+STEPS = np.array([1e-4, 1e-6, 1e-8])
 
 
 def against_statement(extremal: Extremal) -> Iterator[Finding]:
     """The values and first derivatives of H, the constraints, the jumps, the terminal cost and the end conditions."""
-    phase, numbers = extremal.system.model.statement, _first_numbers(extremal)
+    first, draw = _first_numbers(extremal), np.random.default_rng(1)
+    phase, numbers = extremal.system.model.statement, first
     for k, (name, event) in enumerate([*phase.events.items(), (None, None)]):
-        yield from _along_the_way(extremal, k, phase, numbers)
+        yield from _along_the_way(extremal, k, phase, numbers, draw)
         if event:
-            yield from _at_event(extremal, k, phase, numbers)
+            yield from _at_event(extremal, k, phase, numbers, draw)
             phase, numbers = _after(name, event, phase, numbers)
-    yield from _at_the_ends(extremal)
+    yield from _at_the_ends(extremal, first, draw)
 
 
 def _first_numbers(extremal: Extremal) -> dict[Symbol, float]:
@@ -72,32 +76,53 @@ def _after(
 
 
 def _sizes(extremal: Extremal) -> Array:
-    """Of y, λ and u."""
-    return np.r_[extremal.scales.z, extremal.scales.control]
+    """Of y, λ, u and t."""
+    scales = extremal.scales
+    return np.concatenate([scales.state, scales.adjoint, scales.control, [scales.time]])
 
 
-def _scattered(extremal: Extremal, phase: int, draw: np.random.Generator) -> Array:
-    system, (start, end) = extremal.system, extremal.arcs.phase_edges[phase : phase + 2]
-    edges = np.sort(np.r_[np.linspace(start, end, POINTS + 1), system.interval.breaks_between(start, end)])
-    edges = np.unique(edges) if start < end else edges
-    t = edges[:-1] + np.diff(edges) * draw.uniform(0.1, 0.9, len(edges) - 1)
-    return _scattered_from(extremal, extremal.points(t, np.full(len(t), phase)), draw)
+@lru_cache(maxsize=1)
+def _scattered(extremal: Extremal) -> list[Array]:
+    """Points for each phase. Both checks look at the same ones."""
+    draw, found = np.random.default_rng(0), []
+    for phase, (start, end) in enumerate(pairwise(extremal.arcs.phase_edges.tolist())):
+        edges = [start + (end - start) * k / POINTS for k in range(POINTS + 1)]
+        if start < end:
+            edges = sorted({*edges, *extremal.system.interval.breaks_between(start, end).tolist()})
+        t = draw.uniform(0.1, 0.9, len(edges) - 1) * np.subtract(edges[1:], edges[:-1]) + edges[:-1]
+        found.append(_scattered_from(extremal, _points_of_laws(extremal, phase, t), draw))
+    return found
+
+
+def _points_of_laws(extremal: Extremal, phase: int, t: Array) -> Array:
+    """As `Extremal.points`, but without the work of adjoining directly, since the adjoints are not kept."""
+    segments, parts = extremal.segment_at(t, phases=np.full(len(t), phase)), []
+    for segment in sorted(set(segments.tolist())):
+        own = t[segments == segment]
+        parts.append(extremal.arcs.laws[segment](own, extremal.z(segment, own)).v)
+    return np.concatenate(parts)
 
 
 def _scattered_from(extremal: Extremal, v: Array, draw: np.random.Generator) -> Array:
-    system, t = extremal.system, v[:, extremal.system.columns.t]
-    v[:, : system.columns.t] += SCATTER * _sizes(extremal) * draw.uniform(-1, 1, (len(t), system.columns.t))
+    columns = extremal.system.columns
+    moves = _sizes(extremal)[:-1] * draw.uniform(-1, 1, (len(v), columns.t))
+    v[:, : columns.t] += SCATTER * moves
     # The adjoints are drawn afresh, so that every rate counts in H.
-    v[:, system.columns.adjoint] = extremal.scales.adjoint * draw.uniform(0.5, 1, (len(t), system.columns.n))
+    v[:, columns.adjoint] = 0.75 * extremal.scales.adjoint + 0.25 * moves[:, columns.adjoint]
     return v
 
 
-def _disagreement(written: Any, value: Array, terms: Array) -> float:
-    """Between a complex `written` and a compiled `value`, shape (k,), whose derivative sums the `terms`, (k, d)."""
-    size = np.abs(value) + np.abs(terms).sum(axis=1)
-    errors = np.abs(np.real(written) - value) + np.abs(np.imag(written) / COMPLEX_STEP - terms.sum(axis=1))
-    defined = np.isfinite(size) & (errors != 0)  # a scattered point may lie outside a function's domain
-    return float(np.max(errors[defined] / size[defined], initial=0))
+def _compiled(values: Array, terms: Array) -> Array:
+    """The values, their derivatives, which sum the `terms` over the last axis, and their sizes, along a first axis."""
+    return np.array([values, terms.sum(axis=-1), np.abs(values) + np.abs(terms).sum(axis=-1)])
+
+
+def _disagreement(written: Any, compiled: Array) -> Array:
+    """The largest, over the last axis, between complex `written` values and `compiled` ones."""
+    values, slopes, sizes = compiled
+    errors = np.abs(written.real - values) + np.abs(written.imag / COMPLEX_STEP - slopes)
+    defined = np.isfinite(sizes) & (errors != 0)  # a scattered point may lie outside a function's domain
+    return np.divide(errors, sizes, out=np.zeros(errors.shape), where=defined).max(axis=-1)
 
 
 def _sides(relation: Any) -> tuple[Any, Any]:
@@ -115,10 +140,9 @@ def _interpolated(table: Table, numbers: Evaluation, t: Any) -> Any:
 
 
 def _direction(extremal: Extremal, v: Array, draw: np.random.Generator) -> Array:
-    columns, direction = extremal.system.columns, np.zeros_like(v)
-    sizes = np.r_[_sizes(extremal), extremal.scales.time]
-    direction[:, : columns.t + 1] = sizes * draw.uniform(-1, 1, (len(v), columns.t + 1))
-    direction[:, columns.tables] = direction[:, [columns.t]] * v[:, columns.slopes]
+    columns, direction = extremal.system.columns, np.zeros(v.shape)
+    direction[:, : columns.t + 1] = _sizes(extremal) * draw.uniform(-1, 1, (len(v), columns.t + 1))
+    direction[:, columns.tables] = direction[:, columns.t, None] * v[:, columns.slopes]
     return direction
 
 
@@ -136,8 +160,10 @@ def _stepped(extremal: Extremal, v: Array, direction: Array, numbers: dict[Symbo
     )
 
 
-def _at_event(extremal: Extremal, k: int, statement: Statement, numbers: dict[Symbol, float]) -> Iterator[Finding]:
-    model, compiled, draw = extremal.system.model, extremal.system.events[k], np.random.default_rng(3)
+def _at_event(
+    extremal: Extremal, k: int, statement: Statement, numbers: dict[Symbol, float], draw: np.random.Generator
+) -> Iterator[Finding]:
+    model, compiled = extremal.system.model, extremal.system.events[k]
     v = _scattered_from(extremal, np.repeat(extremal.phase_ends[k, 1:], POINTS, axis=0), draw)
     v[:, extremal.system.columns.u] = 0.0
     direction = _direction(extremal, v, draw)
@@ -149,94 +175,117 @@ def _at_event(extremal: Extremal, k: int, statement: Statement, numbers: dict[Sy
     # A jump that is small beside its state is known only to the rounding of that state.
     rounding = sum(np.abs(values[adjoints[y]].real) * extremal.scales.state[model.states.index(y)] for y in changes)
     terms = np.column_stack([compiled.gradient(v) * direction, np.outer(rounding + np.zeros(len(v)), [1e-4, -1e-4])])
-    yield _disagreement(lagrangian, compiled.value(v), terms), f"the compiled jump at {name}"
+    yield float(_disagreement(lagrangian, _compiled(compiled.value(v), terms))), f"the compiled jump at {name}"
 
 
 def _along_the_way(
-    extremal: Extremal, phase: int, statement: Statement, numbers: dict[Symbol, float]
+    extremal: Extremal, phase: int, statement: Statement, numbers: dict[Symbol, float], draw: np.random.Generator
 ) -> Iterator[Finding]:
     system, columns, model = extremal.system, extremal.system.columns, extremal.system.model
-    draw, constraints = np.random.default_rng(0), {i: c for i, c in enumerate(model.constraints) if c.phase == phase}
-    v = _scattered(extremal, phase, draw)
+    constraints, v = (
+        {i: c for i, c in enumerate(model.constraints) if c.phase == phase},
+        _scattered(extremal)[phase].copy(),
+    )
     direction = _direction(extremal, v, draw)
 
-    def tightest(indices: list[int]) -> tuple[Array, Array]:
-        """The least of these constraints at each point, and the terms of its derivative."""
-        values = np.array([system.constraints[i].value(v) for i in indices])
-        gradients = np.array([system.constraints[i].gradient(v) for i in indices])
-        return values.min(axis=0), gradients[values.argmin(axis=0), np.arange(len(v))] * direction
+    def compiled(terms: Sequence[Term]) -> Array:
+        """Shape (3, terms, k)."""
+        return _compiled(
+            np.array([own.value(v) for own in terms]), np.array([own.gradient(v) for own in terms]) * direction
+        )
 
     # A control that stands for an abs, min or max is put on its highest branch, and moves with that.
     for control in model.auxiliary.keys() & set(model.controls):
-        margin, terms = tightest([i for i, c in constraints.items() if c.internal and c.form.has(control)])
+        own = compiled([system.constraints[i] for i, c in constraints.items() if c.internal and c.form.has(control)])
+        margin, slope, _ = own[:, own[0].argmin(axis=0), np.arange(len(v))]
         v[:, columns.symbols.index(control)] -= margin
-        direction[:, columns.symbols.index(control)] -= terms.sum(axis=1)
+        direction[:, columns.symbols.index(control)] -= slope
 
     values = _stepped(extremal, v, direction, numbers)
-    written = Evaluation(values, statement.definitions)
+    written, adjoints = Evaluation(values, statement.definitions), dict(zip(model.states, model.adjoints, strict=True))
+    hamiltonian = sum(values[adjoints[y]] * written(f) for y, f in statement.dynamics.items())
+    hamiltonian = hamiltonian + model.sign * written(statement.integral) + np.zeros(len(v))
+    functions = {"Hamiltonian": hamiltonian, **_written_margins(statement, values, written, len(v))}
 
-    adjoints = dict(zip(model.states, model.adjoints, strict=True))
-    hamiltonian = model.sign * written(statement.integral) + sum(
-        values[adjoints[y]] * written(f) for y, f in statement.dynamics.items()
-    )
-    compiled = system.hamiltonian.value(v), system.hamiltonian.gradient(v) * direction
-    yield _disagreement(hamiltonian, *compiled), "the compiled Hamiltonian"
-
-    branches: dict[str, list[int]] = {}
+    terms, branches = [system.hamiltonian.terms[phase]], defaultdict(list, Hamiltonian=[0])
     for index, constraint in constraints.items():
         if not constraint.internal:
-            branches.setdefault(constraint.name, []).append(index)
+            branches[f"constraint {constraint.name}"].append(len(terms))
+            terms.append(system.constraints[index])
+    yield from _findings(functions, branches, compiled(terms))
+
+
+def _written_margins(statement: Statement, values: dict[Symbol, Any], written: Evaluation, k: int) -> dict[str, Array]:
+    """Of each constraint at the k points, at which the symbols have these `values`."""
+    found, zeros = {}, np.zeros(k)
     for name, given in statement.constraints.items():
-        family = given if isinstance(given, Family) else Family(given, {"": {}})
+        if not isinstance(given, Family):
+            larger, smaller = _sides(given)
+            found[f"constraint {name}"] = written(larger) - written(smaller) + zeros
+            continue
         # All members at once, along a first axis.
-        placeholders = {symbol for sums in family.members.values() for symbol in sums}
-        members = {
-            symbol: np.array([written(sums.get(symbol, 0)) + np.zeros(len(v)) for sums in family.members.values()])
-            for symbol in placeholders
-        }
-        of_members = Evaluation(values | members, statement.definitions) if members else written
-        larger, smaller = _sides(family.relation)
-        margins = of_members(larger) - of_members(smaller)
-        for label, margin in zip(family.members, np.broadcast_to(margins, (len(family.members), len(v))), strict=True):
-            member = f"{name}[{label}]" if family is given else name
-            error = _disagreement(margin, *tightest(branches[member])) if member in branches else np.inf
-            yield error, f"the compiled constraint {member}"
+        members = defaultdict[Symbol, Any](partial(np.zeros, (len(given.members), k), complex))
+        for row, sums in enumerate(given.members.values()):
+            for symbol, total in sums.items():
+                members[symbol][row] = written(total)
+        of_members, (larger, smaller) = Evaluation(values | members, statement.definitions), _sides(given.relation)
+        margins = of_members(larger) - of_members(smaller) + np.zeros((len(given.members), k))
+        found |= {f"constraint {name}[{label}]": margin for label, margin in zip(given.members, margins, strict=True)}
+    return found
 
 
-def _at_the_ends(extremal: Extremal) -> Iterator[Finding]:
+def _findings(written: dict[str, Any], branches: dict[str, list[int]], compiled: Array) -> Iterator[Finding]:
+    """Each function as `written` at k points, against the least of its `branches` in `compiled`, (3, rows, k)."""
+    names = [name for name in written if name in branches]
+    rows = np.empty((len(names), compiled.shape[2]), int)
+    for least, name in zip(rows, names, strict=True):
+        own = branches[name]
+        least[:] = own[0] if len(own) == 1 else np.take(own, compiled[0, own].argmin(axis=0))
+    values = np.array([written[name] for name in names]).reshape(rows.shape)
+    errors = dict(zip(names, _disagreement(values, compiled[:, rows, np.arange(rows.shape[1])]).tolist(), strict=True))
+    for name in written:
+        yield errors.get(name, np.inf), f"the compiled {name}"
+
+
+def _at_the_ends(extremal: Extremal, numbers: dict[Symbol, float], draw: np.random.Generator) -> Iterator[Finding]:
     model, ends, n = extremal.system.model, extremal.system.ends, extremal.system.columns.n
-    statement, draw, sizes = model.statement, np.random.default_rng(1), np.tile(extremal.scales.state, 2)
-    states = extremal.end_states.ravel() + SCATTER * sizes * draw.uniform(-1, 1, 2 * n)
-    direction = sizes * draw.uniform(-1, 1, 2 * n)
-
-    def tightest(indices: list[int]) -> tuple[Array, Array]:
-        psi, jacobian = ends.conditions(states[:n], states[n:])
-        least = [indices[psi[indices].argmin()]]
-        return psi[least], jacobian[least] * direction
+    moves = (extremal.scales.state * draw.uniform(-1, 1, (2, 2, n))).reshape(2, -1)
+    statement, states, direction = model.statement, extremal.end_states.ravel() + SCATTER * moves[0], moves[1]
 
     for unknown in model.auxiliary.keys() & set(model.unknowns):
-        margin, terms = tightest([i for i, c in enumerate(model.end_conditions) if c.expression.has(final(unknown))])
-        states[n + model.states.index(unknown)] -= margin[0]
-        direction[n + model.states.index(unknown)] -= terms.sum()
+        psi, jacobian = ends.conditions(states[:n], states[n:])
+        own = [i for i, condition in enumerate(model.end_conditions) if condition.expression.has(final(unknown))]
+        tightest, column = own[psi[own].argmin()], n + model.states.index(unknown)
+        states[column] -= psi[tightest]
+        direction[column] -= jacobian[tightest] @ direction
 
-    values: dict[Symbol, Any] = dict(zip(ends.symbols, states + 1j * COMPLEX_STEP * direction, strict=False))
-    values |= {state: values[final(state)] for state in model.states}
+    stepped = states + 1j * COMPLEX_STEP * direction
+    values: dict[Symbol, Any] = dict(zip(ends.symbols, stepped, strict=False))
+    values |= zip(model.states, stepped[n:], strict=True)
     values[model.time] = values[model.end] if model.free_end else model.value(model.end)
-    written = Evaluation(_first_numbers(extremal) | values, statement.definitions)
+    written = Evaluation(numbers | values, statement.definitions)
+    functions = {"terminal cost": model.sign * written(statement.terminal)}
+    for name, (larger, smaller) in _written_conditions(model).items():
+        functions[f"condition {name}"] = written(larger) - written(smaller)
 
-    point = ends.point(states[:n], states[n:])
-    compiled = ends.lagrangian.value(point), ends.lagrangian.gradient(point)[:, : 2 * n] * direction
-    yield _disagreement(model.sign * written(statement.terminal), *compiled), "the compiled terminal cost"
-    conditions = {f"start.{y}": (initial(y), value) for y, value in statement.start.items()}
-    conditions |= {f"end.{y}": (final(y), value) for y, value in statement.end.items()}
-    for i, relation in enumerate(statement.boundary):
-        conditions[f"boundary.{i}"] = _sides(relation)
-    psi, jacobian = ends.conditions(states[:n], states[n:])
-    for name, (larger, smaller) in conditions.items():
-        indices = [i for i, condition in enumerate(model.end_conditions) if condition.name == name]
-        least = sorted(indices, key=psi.__getitem__)[:1]
-        error = _disagreement(written(larger) - written(smaller), psi[least], jacobian[least] * direction)
-        yield error if least else np.inf, f"the compiled condition {name}"
+    branches = defaultdict(list, {"terminal cost": [0]})
+    for row, condition in enumerate(model.end_conditions, 1):
+        branches[f"condition {condition.name}"].append(row)
+    point, (psi, jacobian) = ends.point(states[:n], states[n:]), ends.conditions(states[:n], states[n:])
+    gradients = np.concatenate([ends.lagrangian.gradient(point)[:, : 2 * n], jacobian])
+    compiled = _compiled(np.concatenate([ends.lagrangian.value(point), psi]), gradients * direction)
+    yield from _findings(functions, branches, compiled[..., None])
+
+
+def _written_conditions(model: Model) -> dict[str, tuple[Any, Any]]:
+    """The two sides of each end condition of the statement."""
+    if "written conditions" not in model.derived:
+        statement = model.statement
+        sides = {f"start.{y}": (initial(y), sympy.S(value)) for y, value in statement.start.items()}
+        sides |= {f"end.{y}": (final(y), sympy.S(value)) for y, value in statement.end.items()}
+        sides |= {f"boundary.{i}": _sides(relation) for i, relation in enumerate(statement.boundary)}
+        model.derived["written conditions"] = sides
+    return model.derived["written conditions"]
 
 
 def against_differences(extremal: Extremal) -> Iterator[Finding]:
@@ -244,14 +293,14 @@ def against_differences(extremal: Extremal) -> Iterator[Finding]:
     scales, ends, draw = extremal.scales, extremal.system.ends, np.random.default_rng(2)
     for phase in range(len(extremal.system.model.phases)):
         yield from _differences_in(extremal, phase, draw)
-    sizes = np.r_[scales.state, scales.state, scales.cost / scales.end_condition]
+    sizes = np.concatenate([scales.state, scales.state, scales.cost / scales.end_condition])
     point = extremal.end_point + SCATTER * sizes * draw.uniform(-1, 1, len(sizes))
-    yield _against_differences(ends.lagrangian, point, sizes, draw), "a derivative of the end conditions"
+    yield _against_differences([ends.lagrangian], point, sizes, draw)[0], "a derivative of the end conditions"
 
 
 def _differences_in(extremal: Extremal, phase: int, draw: np.random.Generator) -> Iterator[Finding]:
     system, columns = extremal.system, extremal.system.columns
-    v, sizes = _scattered(extremal, phase, draw), _sizes(extremal)
+    v, sizes = _scattered(extremal)[phase], _sizes(extremal)[:-1]
     terms: dict[str, list[Term]] = {"the Hamiltonian": [system.hamiltonian.terms[phase]]}
     laws = [law for law in extremal.arcs.laws if law.active.phase == phase]
     for law in laws:
@@ -261,34 +310,40 @@ def _differences_in(extremal: Extremal, phase: int, draw: np.random.Generator) -
             terms[f"the switching function of {system.model.controls[control]}"] = system.hamiltonian.switching(
                 control, law.active
             )
-    for name, chain in terms.items():
-        for term in chain:
-            yield _against_differences(term, v, sizes, draw), f"a derivative of {name}"
+    labels = [f"a derivative of {name}" for name, chain in terms.items() for _ in chain]
+    errors = _against_differences([term for chain in terms.values() for term in chain], v, sizes, draw)
+    yield from zip(errors, labels, strict=True)
 
-    rates = system.hamiltonian.state_rates(v)
     for index in system.constraints.pure({index for law in laws for index in law.active.constraints}):
+        rates = system.hamiltonian.state_rates(v)
         chain = system.constraints.time_derivatives(index)
         for term, rate in pairwise(chain):
             gradient = term.gradient(v)
             size = np.abs(gradient[:, columns.y] * rates).sum(axis=1) + np.abs(columns.by_time(gradient, v))
-            errors = np.abs(rate.value(v) - columns.along(gradient, v, rates)) / size
-            yield np.nanmax(errors, initial=0), f"the rate of {system.constraints.names[index]}"
+            shares = np.abs(rate.value(v) - columns.along(gradient, v, rates)) / size
+            yield np.fmax.reduce(shares, initial=0), f"the rate of {system.constraints.names[index]}"
 
 
-def _against_differences(term: Term, points: Array, sizes: Array, draw: np.random.Generator) -> float:
-    """The gradient and the Hessian by the first entries of the points, which have these sizes, along one direction."""
-    entries, direction = np.arange(len(sizes)), np.zeros(points.shape[1])
-    direction[entries] = sizes * draw.uniform(-1, 1, len(sizes))
-    gradient = term.gradient(points)[:, entries]
-    hessian = term.hessians(points, entries, entries) * sizes[:, None] * direction[entries]
-    size = np.abs(term.value(points)) + np.abs(gradient) @ sizes + np.abs(hessian).sum(axis=(1, 2))
-    errors = []
-    for step in STEPS:
-        ahead, behind = points + step * direction, points - step * direction
-        slope = (term.value(ahead) - term.value(behind)) / (2 * step)
-        curvature = (term.gradient(ahead) - term.gradient(behind))[:, entries] * sizes / (2 * step)
-        errors.append(
-            np.abs(slope - gradient @ direction[entries]) + np.abs(curvature - hessian.sum(axis=2)).max(axis=1)
-        )
-    relative = np.fmin.reduce(errors) / size
-    return float(np.max(relative[np.isfinite(relative)], initial=0))
+def _against_differences(terms: Sequence[Term], points: Array, sizes: Array, draw: np.random.Generator) -> list[float]:
+    """Each gradient and Hessian by the first entries of the points, which have these sizes, along one direction."""
+    count, steps = len(sizes), 2 * STEPS[:, None]
+    entries, direction = np.arange(count), sizes * draw.uniform(-1, 1, count)
+    # The points themselves, those ahead of them, and those behind.
+    moved = np.repeat(points[None], 1 + 2 * len(STEPS), axis=0)
+    moved[1:, :, :count] += np.concatenate([STEPS, -STEPS])[:, None, None] * direction
+    ahead, behind, rows = slice(1, 1 + len(STEPS)), slice(1 + len(STEPS), None), moved.reshape(-1, points.shape[1])
+
+    # The axes are the term, the move, the point and the entry.
+    values = np.array([term.value(rows) for term in terms]).reshape(len(terms), *moved.shape[:2])
+    gradients = np.array([term.gradient(rows) for term in terms]).reshape(len(terms), *moved.shape)[..., :count]
+    curvatures, size = np.empty(gradients[:, :1].shape), np.abs(values[:, 0]) + np.abs(gradients[:, 0]) @ sizes
+    for k, term in enumerate(terms):
+        hessians = term.hessians(points, entries, entries)
+        curvatures[k] = hessians @ direction
+        size[k] += np.abs(hessians, out=hessians) @ np.abs(direction) @ sizes
+
+    of_slopes = (values[:, ahead] - values[:, behind]) / steps - gradients[:, :1] @ direction
+    of_curvatures = (gradients[:, ahead] - gradients[:, behind]) / steps[..., None] - curvatures
+    errors = np.abs(of_slopes) + (np.abs(of_curvatures) * sizes).max(axis=3)
+    relative = np.fmin.reduce(errors, axis=1) / size
+    return relative.max(axis=1, initial=0, where=np.isfinite(relative)).tolist()
