@@ -37,6 +37,13 @@ def oscillators(stiffnesses, weak_link=0, **changes):
     return pmp.Problem(**parts | changes)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_states_count_as_many():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr(one_mesh, "MOST_STATES", 0)
+        yield
+
+
 def spy(monkeypatch, owner, name):
     results, function = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *given: results.append(function(*given)) or results[-1])

@@ -10,10 +10,11 @@ from symbolic.precompiled import Precompiled
 from symbolic.system import System
 
 ROUTINES = Precompiled(
-    [f"{integrator.__package__}.dormand_prince", f"{__package__}.start.substitution"],
+    [f"{integrator.__package__}.dormand_prince", f"{__package__}.start.substitution", f"{__package__}.start.envelope"],
     [
         *map(Path(integrator.__file__).with_name, ("dormand_prince.py", "compiling.py", "outcomes.py")),
         Path(__file__).parent / "start" / "substitution.py",
+        Path(__file__).parent / "start" / "envelope.py",
     ],
 )
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from symbolic.term import Array
 
 from ..compiling import ROUTINES
-from .programme import Programme
+from .programme import Functions
 
 # The equations must hold this well after the solve, or they were not linear or did not fix the states.
 SOLVED = 1e-10
@@ -30,7 +30,7 @@ class Condensed:
     The variables w are those of the others that are not fixed by their bounds, and are `kept` from the start x.
     """
 
-    def __init__(self, whole: Programme, count: int, x: Array) -> None:
+    def __init__(self, whole: Functions, count: int, x: Array) -> None:
         self.whole, self.x, self.states = whole, x, slice(0, count)
         self.equations, self.others = np.flatnonzero(whole.floor == 0), np.flatnonzero(whole.floor < 0)
         self.kept = count + np.flatnonzero((whole.lower < whole.upper)[count:])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from symbolic.model import Model
@@ -195,12 +196,16 @@ def _following_dynamics(system: System, path: Path) -> Path | None:
     mesh_points = MeshPoints(system, path.nodes)
     scales = measure(system, path.nodes, path.y, path.in_cells(system))
     programme = Transcription(system, scales, path, mesh_points, np.zeros_like(mesh_points.allowed), STRICT)
-    x, states, equations = programme.start(), path.y.size, programme.floor == 0
+    x, states, none = programme.start(), path.y.size, np.zeros(len(programme.floor))
+    equations = len(x) + np.flatnonzero(programme.floor == 0)
+    entries = np.flatnonzero(np.isin(programme.rows, equations) & (programme.columns < states))
+    places = equations.searchsorted(programme.rows[entries]), programme.columns[entries]
     for _ in range(NEWTON_STEPS):
-        matrix = programme.jacobian_pattern.astype(float)
-        matrix.data = programme.jacobian(x)
+        _, gradient, second_derivatives = programme.lagrangian(x, none)
         try:
-            step = splu(matrix[:, :states].tocsr()[equations].tocsc()).solve(programme.values(x)[2][equations])
+            step = splu(sparse.csc_array((second_derivatives[entries], places), (states, states))).solve(
+                gradient[equations]
+            )
         except RuntimeError:  # the matrix is singular
             return None
         x[:states] -= step

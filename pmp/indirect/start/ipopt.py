@@ -9,7 +9,7 @@ import numpy as np
 
 from symbolic.term import Array
 
-from .programme import TOLERANCE, Outcome, Programme, first_barrier, first_distance
+from .programme import ACCEPTABLE, DIVERGED, TOLERANCE, Functions, Outcome, first_barrier, first_distance
 
 # After so many trial points that give NaN, IPOPT is only creeping up to the edge of the domain.
 MAX_UNDEFINED = 400
@@ -57,13 +57,13 @@ class _Function(casadi.Callback):
         return 0
 
 
-def minimise(programme: Programme, x: Array, warm: bool, max_iterations: int, tick: Callable[[], object]) -> Outcome:
+def minimise(programme: Functions, x: Array, warm: bool, max_iterations: int, tick: Callable[[], object]) -> Outcome:
     """Solve from x, which is `warm` if it is nearly the solution. `tick` is called every iteration, and may raise."""
     with _one_at_a_time:
         return _minimised(programme, x, warm, max_iterations, tick)
 
 
-def _minimised(programme: Programme, x: Array, warm: bool, max_iterations: int, tick: Callable[[], object]) -> Outcome:
+def _minimised(programme: Functions, x: Array, warm: bool, max_iterations: int, tick: Callable[[], object]) -> Outcome:
     variables, none, one, rows = (casadi.Sparsity.dense(k, 1) for k in (len(x), 0, 1, len(programme.floor)))
     jacobian, hessian = (
         casadi.Sparsity(*pattern.shape, pattern.indptr.tolist(), pattern.indices.tolist())
@@ -98,10 +98,10 @@ def _minimised(programme: Programme, x: Array, warm: bool, max_iterations: int, 
         "sb": "yes",
         "max_iter": max_iterations,
         "tol": TOLERANCE,
-        "acceptable_tol": 1e-6,
+        "acceptable_tol": ACCEPTABLE,
         "nlp_scaling_method": "none",
         "bound_relax_factor": 0.0,
-        "diverging_iterates_tol": 1e10,
+        "diverging_iterates_tol": DIVERGED,
         "mu_init": first_barrier(warm),
         "bound_push": first_distance(warm),
         "bound_frac": first_distance(warm),

@@ -1,24 +1,39 @@
 """A sum of compiled terms, each of a linear map of one vector, with its gradient and sparse Hessian."""
 
+import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from symbolic.repeated import RepeatedTerm
 from symbolic.term import Array, Term
+
+from ..phases import Indices
+
+# The rows, the columns and the entries of a sparse matrix. Entries in the same place add up.
+Triplets = tuple[Indices, Indices, Array]
 
 
 @dataclass(frozen=True)
 class Affine:
-    """matrix @ e + offset."""
+    """An array, each number of which is its `offset` plus a few `entries` of e times their `factors`.
 
-    matrix: Any
+    Those two have one more axis than the offset. Sparse matrices would take longer to build than a solve takes.
+    """
+
+    entries: Indices
+    factors: Array
     offset: Array
 
     def __call__(self, e: Array) -> Array:
-        return self.matrix @ e + self.offset
+        return (self.factors * e[self.entries]).sum(axis=-1) + self.offset
+
+    def triplets(self, first_row: int) -> Triplets:
+        nonzero = self.factors.ravel().nonzero()[0]
+        return first_row + nonzero // self.factors.shape[-1], self.entries.take(nonzero), self.factors.take(nonzero)
 
 
 @dataclass(frozen=True)
@@ -27,81 +42,121 @@ class Summand:
 
     term: Term
     points: Affine
-    which: Any
+    which: Indices
     weights: Affine
 
 
 class Lagrangian:
-    """The summands, plus the products Σ (left @ e)_k (right @ e)_k.
+    """A function of e, which has this `size`: the summands, plus factor·e_i·e_j for each of the `products`.
 
-    The Hessian's entries are linear in the terms' own derivatives, so that map is built once and an evaluation needs
-    no sparse products. `rows` and `columns` place the entries, all in the upper triangle.
+    The derivatives are linear in the terms' own, so that map is built once and an evaluation is one product with it.
+    `rows` and `columns` place the Hessian's entries, which are those of its lower triangle, row by row.
     """
 
-    def __init__(self, summands: list[Summand], left: Any, right: Any) -> None:
-        self._summands = summands
-        maps, first, second, count = [], [], [], 0
-        for summand in summands:
-            term, k = summand.term, len(summand.which)
-            inputs = term.variables.shape[0]
-            maps += [_at_points(term.variables, summand.which, len(summand.points.offset)) @ summand.points.matrix]
-            maps += [summand.weights.matrix]
-            base, weight = count + inputs * np.arange(k)[:, None], count + inputs * k + np.arange(k)
-            first += [(base + term.jet.pairs[:, 0]).ravel(), (base + np.arange(inputs)).ravel()]
-            second += [(base + term.jet.pairs[:, 1]).ravel(), np.repeat(weight, inputs)]
-            count += (inputs + 1) * k
-        products = count + np.arange(left.shape[0])
-        everything = sparse.vstack([*maps, left, right], "csr")
-        self._transposed = everything.T
-        pairs = np.concatenate([*first, products]), np.concatenate([*second, products + len(products)])
-        self.rows, self.columns, self._assemble = _pull_back(everything, *pairs)
-
-        # One product gives all that an evaluation needs of e, as each has an overhead that exceeds its work.
+    def __init__(self, size: int, summands: list[Summand], products: Triplets) -> None:
+        self._size, self._products = size, products
+        # The inputs are the points, and then the weights.
         points = {id(summand.points): summand.points for summand in summands}
         parts = [*points.values(), *(summand.weights for summand in summands)]
-        self._inputs = Affine(
-            sparse.vstack([*(part.matrix for part in parts), left, right], "csr"),
-            np.concatenate([*(part.offset for part in parts), np.zeros(2 * left.shape[0])]),
-        )
-        ends = np.cumsum([0, *(len(part.offset) for part in parts), left.shape[0], left.shape[0]]).tolist()
-        *slices, self._left, self._right = (slice(*pair) for pair in pairwise(ends))
-        self._slices = [
-            (slices[list(points).index(id(summand.points))], weights)
-            for summand, weights in zip(summands, slices[len(points) :], strict=True)
+        starts = [0, *accumulate(part.offset.size for part in parts)]
+        self._offset = np.concatenate([part.offset.ravel() for part in parts])
+        self._to_inputs = _matrix([*map(Affine.triplets, parts, starts)], (starts[-1], size))
+        self._inputs = np.empty(starts[-1])
+        inputs = {id(own): _part(self._inputs, at, own.offset.shape) for own, at in zip(parts, starts, strict=False)}
+
+        # The sources of the derivatives are the terms' outputs, those times their weights, e, and a 1.
+        shapes = [(len(summand.which), summand.term.jet.width) for summand in summands]
+        *firsts, count = [0, *accumulate(k * width for k, width in shapes)]
+        self._sources = np.append(np.zeros(2 * count + size), 1.0)
+        self._outputs, self._weighted = self._sources[:count], self._sources[count : 2 * count]
+        self._e = self._sources[2 * count : -1]
+        self._terms = [
+            (RepeatedTerm(summand.term, _part(self._outputs, first, shape)), inputs[id(summand.points)], summand.which)
+            for summand, first, shape in zip(summands, firsts, shapes, strict=True)
         ]
+        lengths, widths = zip(*shapes, strict=True)
+        self._weights, self._widths = self._inputs[starts[len(points)] :], np.repeat(widths, lengths)
+        self._values = self._widths.cumsum() - self._widths
+
+        (of_gradient, of_hessian), (i, j, factors) = _derivatives(summands, firsts, count, size), products
+        of_e, one = 2 * count, np.full(len(i), 2 * count + size)
+        keys, sources, weights = _joined([of_hessian, (_key(i, j, size), one, factors * (1 + (i == j)))])
+        keys, places = np.unique(keys, return_inverse=True)
+        self.rows, self.columns = np.divmod(keys, size)
+        self._to_derivatives = _matrix(
+            [of_gradient, (i, of_e + j, factors), (j, of_e + i, factors), (size + places, sources, weights)],
+            (size + len(keys), len(self._sources)),
+        )
 
     def __call__(self, e: Array) -> tuple[float, Array, Array]:
         """The value, the gradient, and the Hessian's entries."""
-        inputs = self._inputs(e)
-        left, right = inputs[self._left], inputs[self._right]
-        total, gradient, hessian = left @ right, [], []
-        for summand, (of_points, of_weights) in zip(self._summands, self._slices, strict=True):
-            points, weights = inputs[of_points].reshape(-1, summand.term.variables.shape[1]), inputs[of_weights]
-            value, by_inputs, curvature = summand.term.derivatives(points[summand.which])
-            total += weights @ value
-            gradient += [(weights[:, None] * by_inputs).ravel(), value]
-            hessian += [(weights[:, None] * curvature).ravel(), by_inputs.ravel()]
-        by_e = self._transposed @ np.concatenate([*gradient, right, left])
-        return float(total), by_e, self._assemble @ np.concatenate([*hessian, np.ones(len(left))])
+        np.add(self._to_inputs @ e, self._offset, out=self._inputs)
+        for term, points, which in self._terms:
+            term(points, which)
+        np.multiply(self._outputs, self._weights.repeat(self._widths), out=self._weighted)
+        self._e[:] = e
+        (i, j, factors), derivatives = self._products, self._to_derivatives @ self._sources
+        value = self._weights.dot(self._outputs[self._values]) + factors.dot(e[i] * e[j])
+        return float(value), derivatives[: self._size], derivatives[self._size :]
 
 
-def _at_points(matrix: Any, which: Any, width: int) -> Any:
-    """A map of one point, applied to the points `which` of a vector that has them one after the other."""
-    (height, size), k = matrix.shape, len(which)
-    starts = np.append((matrix.nnz * np.arange(k)[:, None] + matrix.indptr[:-1]).ravel(), k * matrix.nnz)
-    columns = (size * which[:, None] + matrix.indices).ravel()
-    return sparse.csr_array((np.tile(matrix.data, k), columns, starts), shape=(k * height, width))
+def _derivatives(summands: list[Summand], firsts: list[int], weighted: int, size: int) -> tuple[Triplets, Triplets]:
+    """The maps from the sources to the gradient, and to the Hessian, whose entries have their `_key` for a row.
+
+    Among the sources, the outputs of each summand begin at its place in `firsts`, and again `weighted` places on.
+    At each point a summand is a function of the term's variables and of the weight, which are its arguments here.
+    """
+    to_arguments, slopes, curvatures, count = [], [], [], 0
+    for summand, first in zip(summands, firsts, strict=True):
+        jet, variables, points = summand.term.jet, summand.term.variables, summand.points
+        each, own = np.arange(len(summand.which))[:, None], np.arange(jet.variables)
+        arguments, outputs = count + jet.variables * each, first + jet.width * each
+        weights = count + len(each) * jet.variables + each
+        count += len(each) * (jet.variables + 1)
+
+        slots = summand.which[:, None], variables.indices
+        factors = points.factors[slots] * variables.data[:, None]
+        nonzero = factors.ravel().nonzero()[0]
+        rows = (arguments + own.repeat(variables.indptr[1:] - variables.indptr[:-1])).take(nonzero // factors.shape[-1])
+        to_arguments.append((rows, points.entries[slots].take(nonzero), factors.take(nonzero)))
+        to_arguments.append(summand.weights.triplets(count - len(each)))
+
+        by_variables, by_pairs = outputs + (1 + own), outputs + (1 + len(jet.symbols) + np.arange(len(jet.pairs)))
+        slopes += [(weighted + by_variables).ravel(), outputs.ravel()]
+        curvatures.append((arguments + jet.pairs[:, 0], arguments + jet.pairs[:, 1], weighted + by_pairs))
+        curvatures.append((arguments + own, weights.repeat(jet.variables), by_variables))
+    rows, entries, factors = matrix = _joined(to_arguments)
+    of_gradient = entries, np.concatenate(slopes)[rows], factors
+    return of_gradient, _pull_back(matrix, (count, size), *_joined(curvatures))
 
 
-def _pull_back(matrix: Any, first: Any, second: Any) -> tuple[Any, Any, Any]:
-    """The upper triangle of AᵀHA, by columns, as a linear map of the entries of a symmetric H at (first, second)."""
-    lengths, size = np.diff(matrix.indptr), matrix.shape[1]
-    counts = lengths[first] * lengths[second]
-    entry = np.repeat(np.arange(len(first)), counts)
-    a, b = np.divmod(np.arange(len(entry)) - (np.cumsum(counts) - counts)[entry], lengths[second][entry])
-    a, b = a + matrix.indptr[first][entry], b + matrix.indptr[second][entry]
-    i, j = matrix.indices[a].astype(np.int64), matrix.indices[b].astype(np.int64)
+def _pull_back(matrix: Triplets, shape: tuple[int, int], first: Indices, second: Indices, sources: Indices) -> Triplets:
+    """AᵀHA, for a matrix A whose rows are in order, and a symmetric H with the `sources` at (first, second)."""
+    rows, columns, factors = matrix
+    lengths = np.bincount(rows, minlength=shape[0])
+    starts, counts = lengths.cumsum() - lengths, lengths[first] * lengths[second]
+    entry = np.arange(len(first)).repeat(counts)
+    a, b = np.divmod(np.arange(len(entry)) - (counts.cumsum() - counts)[entry], lengths[second][entry])
+    a, b = a + starts[first][entry], b + starts[second][entry]
+    i, j = columns[a], columns[b]
     # An entry off H's diagonal stands for its mirror image too; one on it is met twice off the result's diagonal.
-    weight = matrix.data[a] * matrix.data[b] * np.where(i == j, 2, 1) * np.where(first == second, 0.5, 1)[entry]
-    places, place = np.unique(np.maximum(i, j) * size + np.minimum(i, j), return_inverse=True)
-    return places % size, places // size, sparse.csr_array((weight, (place, entry)), shape=(len(places), len(first)))
+    weights = factors[a] * factors[b] * (1 + (i == j)) * np.where(first == second, 0.5, 1)[entry]
+    return _key(i, j, shape[1]), sources[entry], weights
+
+
+def _key(i: Indices, j: Indices, size: int) -> Indices:
+    """It sorts the entries of a lower triangle by rows."""
+    return np.maximum(i, j) * size + np.minimum(i, j)
+
+
+def _part(vector: Array, start: int, shape: tuple[int, ...]) -> Array:
+    return vector[start : start + math.prod(shape)].reshape(shape)
+
+
+def _joined(parts: list[Any]) -> Any:
+    return tuple(np.concatenate(own, axis=None) for own in zip(*parts, strict=True))
+
+
+def _matrix(parts: list[Triplets], shape: tuple[int, int]) -> Any:
+    rows, columns, entries = _joined(parts)
+    return sparse.coo_array((entries, (rows, columns)), shape=shape)

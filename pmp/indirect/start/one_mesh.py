@@ -12,14 +12,14 @@ from ...watch import Failure, Watch
 from ..redundancy import fixed_at_ends
 from ..runs import Flags
 from ..scales import Scales, measure
-from . import diagnosis, interior_point
+from . import barrier, diagnosis, interior_point
 from .condensed import Condensed
 from .idle import possibly_idle, without_slack_multipliers
 from .mesh import MAX_CELLS, Path, halved
 from .mesh_points import MeshPoints
 from .moving_edges import Remeshing
 from .outcomes import Infeasible, Runaway
-from .programme import CONVERGED, Outcome
+from .programme import CONVERGED, Functions, Outcome
 from .transcription import Direct, Objective, Transcription
 
 # An excess over the limits is allowed at a price that no ordinary multiplier reaches. An infeasible problem then still
@@ -44,6 +44,8 @@ MISSCALED = 30.0
 MAX_SHRINKINGS = 3
 # A final time that has moved by this factor from its first value is on its way to zero or infinity.
 RUNAWAY_TIME = 1e9
+# The work in a band grows as the cube of the states. Beyond so many, condensing or IPOPT's sparse method is quicker.
+MOST_STATES = 150
 # Condensing pays while the whole mesh has at most so many controls for each state of the problem, and so many in all.
 CONTROLS_PER_STATE, MOST_CONTROLS = 4, 250
 # On a singular arc a mesh has many solutions, whose costs differ by up to this share.
@@ -127,7 +129,11 @@ class OneMesh:
 
     def _once(self, programme: Transcription, warm: bool) -> Direct:
         self.watch.step(f"direct solution on {programme.mesh_points.cells} cells")
-        outcome = _condensed_solution(programme, warm, self.watch) or _whole_solution(programme, warm, self.watch)
+        outcome = (
+            _banded_solution(programme, warm, self.watch)
+            or _condensed_solution(programme, warm, self.watch)
+            or _ipopt_solution(programme, warm, self.watch)
+        )
         direct = programme.result(outcome)
         if direct.status in CONVERGED:
             return direct
@@ -149,6 +155,13 @@ class OneMesh:
         return chosen
 
 
+def _banded_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome | None:
+    """Not where the cost is only a trace, whose curvature would be lost to rounding."""
+    if programme.objective.cost != 1 or programme.system.columns.n > MOST_STATES:
+        return None
+    return barrier.minimise(programme, programme.start(), warm, watch.step)
+
+
 def _condensed_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome | None:
     """Where linear equations fix the states, and those far outnumber the controls."""
     system, columns, states = programme.system, programme.system.columns, programme.path.y.size
@@ -160,14 +173,14 @@ def _condensed_solution(programme: Transcription, warm: bool, watch: Watch) -> O
     if (programme.floor == 0).sum() != states or programme.path.u.size > most_controls:
         return None
     with suppress(RuntimeError):  # the equations are singular
-        return interior_point.minimise(Condensed(programme, states, programme.start()), warm, watch.step)
+        return interior_point.minimise(Condensed(Functions(programme), states, programme.start()), warm, watch.step)
     return None
 
 
-def _whole_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome:
+def _ipopt_solution(programme: Transcription, warm: bool, watch: Watch) -> Outcome:
     from . import ipopt  # a solve that needs no IPOPT is spared loading it
 
-    return ipopt.minimise(programme, programme.start(), warm, MAX_IPOPT_ITERATIONS, watch.step)
+    return ipopt.minimise(Functions(programme), programme.start(), warm, MAX_IPOPT_ITERATIONS, watch.step)
 
 
 def _growth(before: Scales, after: Scales) -> Array:

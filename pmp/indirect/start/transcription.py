@@ -5,19 +5,18 @@ the multipliers are estimates of the adjoints as they stand. In an event's cell,
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from symbolic.interval import just_before
 from symbolic.system import System
 from symbolic.term import Array
 
-from ..phases import SHORTEST_PHASE
+from ..phases import SHORTEST_PHASE, Indices
 from ..runs import Flags
 from ..scales import Scales
-from .lagrangian import Affine, Lagrangian, Summand
+from .lagrangian import Affine, Lagrangian, Summand, Triplets
 from .mesh import Path, middles
 from .mesh_points import MeshPoints
 from .moving_edges import edge_ranges, stretches
@@ -85,21 +84,25 @@ class Transcription:
         self._stretches = stretches(system, path)
         self._nodes = self._moving_nodes()
         self._points = self._moving_points()
-        self._lagrangian = Lagrangian(self._summands(), *self._products())
+        self._lagrangian = Lagrangian(len(self._unit), self._summands(), self._products())
+        self.rows, self.columns = self._lagrangian.rows, self._lagrangian.columns
 
         self.lower, self.upper = self._bounds()
-        defects = np.zeros(mesh_points.cells * system.columns.n)
-        is_inequality = np.r_[defects, system.ends.is_inequality, ~system.constraints.is_equation[self._constraint]]
-        self.floor = np.where(is_inequality, -np.inf, 0.0)
+        self.floor = np.zeros(len(self._unit) - count)
+        self.floor[self._at["nu"][system.ends.is_inequality] - count] = -np.inf
+        self.floor[self._at["mu"][~system.constraints.is_equation[self._constraint]] - count] = -np.inf
         # No phase may close up altogether, or its cells would be lost.
-        lengths, self._room = list(system.model.lengths.values()), np.zeros(len(self.floor))
-        self._room[self._at["nu"][lengths] - count] = SHORTEST_PHASE * path.duration / scales.end_condition[lengths]
+        lengths, self._linear = list(system.model.lengths.values()), np.zeros(len(self._unit))
+        self._linear[self._at["nu"][lengths]] = SHORTEST_PHASE * path.duration / scales.end_condition[lengths]
+        self._linear[self._at["excess"]] = objective.excess / objective.cost
 
-        # The patterns hold, from 1, the number of each entry among the Lagrangian's second derivatives.
-        rows, columns = self._lagrangian.rows, self._lagrangian.columns
-        numbered = sparse.csc_array((np.arange(1, len(rows) + 1), (columns, rows)), shape=(len(self._unit),) * 2)
-        self.jacobian_pattern, self.hessian_pattern = numbered[count:, :count], numbered[:count, :count].T.tocsc()
-        self._last: tuple[bytes, Any] = (b"", None)
+    @cached_property
+    def order(self) -> Indices:
+        """Along the mesh, and then what belongs to no node."""
+        at, places = self._at, np.full(self._count, np.inf)
+        places[at["y"]] = np.arange(len(at["y"]))[:, None]
+        places[at["u"]] = self.mesh_points.left[: len(at["u"]), None]
+        return places.argsort(kind="stable")
 
     def start(self) -> Array:
         at, mesh_points, x = self._at, self.mesh_points, np.zeros(self._count)
@@ -109,20 +112,16 @@ class Transcription:
         x[at["excess"]] = np.nanmax(excesses[~self.system.constraints.is_equation[self._constraint]], initial=0)
         return np.clip(x / self._unit[: self._count], self.lower, self.upper)
 
-    def values(self, x: Array) -> tuple[float, Array, Array]:
-        cost, gradient, _ = self._without_multipliers(x)
-        objective, excess = self.objective, self._at["excess"][0]
-        by_x = objective.cost * gradient[: self._count]
-        by_x[excess] = objective.excess
-        return objective.cost * cost + objective.excess * x[excess], by_x, gradient[self._count :] + self._room
-
-    def jacobian(self, x: Array) -> Array:
-        return self._without_multipliers(x)[2][self.jacobian_pattern.data - 1]
-
-    def hessian(self, x: Array, cost_factor: float, multipliers: Array) -> Array:
-        entries = self._scaled(np.concatenate([x, multipliers]))[2]
-        entries += (cost_factor * self.objective.cost - 1) * self._without_multipliers(x)[2]
-        return entries[self.hessian_pattern.data - 1]
+    def lagrangian(self, x: Array, multipliers: Array) -> tuple[float, Array, Array]:
+        cost = self.objective.cost
+        e = np.concatenate([x, multipliers if cost == 1 else multipliers / cost])
+        value, gradient, entries = self._lagrangian(e)
+        value += self._linear.dot(e)
+        gradient += self._linear
+        if cost != 1:
+            gradient[: self._count] *= cost
+            entries[self.rows < self._count] *= cost
+        return cost * value, gradient, entries
 
     def result(self, outcome: Outcome) -> Direct:
         constraints, mesh_points, scales, at = self.system.constraints, self.mesh_points, self.scales, self._at
@@ -147,10 +146,10 @@ class Transcription:
             path=Path(nodes, e[at["y"]], u),
             adjoints=e[at["adjoint"]],
             mesh_points=mesh_points,
-            points=self._points(scaled).reshape(-1, self.system.columns.size),
+            points=self._points(scaled),
             multipliers=multipliers,
             end_multipliers=e[at["nu"]],
-            cost=self._without_multipliers(outcome.x)[0] * scales.cost,
+            cost=self._lagrangian(np.concatenate([outcome.x, np.zeros(len(self.floor))]))[0] * scales.cost,
             excess=e[at["excess"]][0],
             missed=e[at["missed"]],
         )
@@ -159,19 +158,19 @@ class Transcription:
         """The unit of each entry of e, and the indices in e of each of its parts, in that part's own shape."""
         scales, cells = self.scales, self.mesh_points.cells
         units = {
-            "y": np.tile(scales.state, (cells + 1, 1)),
-            "u": np.tile(scales.control, (self.mesh_points.with_control, 1)),
+            "y": scales.state[None].repeat(cells + 1, axis=0),
+            "u": scales.control[None].repeat(self.mesh_points.with_control, axis=0),
             "excess": np.ones(1),
             "missed": scales.end_condition,
-            "adjoint": np.tile(scales.cost / scales.state, (cells, 1)),
+            "adjoint": (scales.cost / scales.state)[None].repeat(cells, axis=0),
             "nu": scales.cost / scales.end_condition,
             "mu": scales.cost / scales.constraint[self._constraint],
         }
         indices, first = {}, 0
         for name, unit in units.items():
-            indices[name] = first + np.arange(unit.size).reshape(unit.shape)
+            indices[name] = np.arange(first, first + unit.size).reshape(unit.shape)
             first += unit.size
-        return np.concatenate([unit.ravel() for unit in units.values()]), indices
+        return np.concatenate([*units.values()], axis=None), indices
 
     def _bounds(self) -> tuple[Array, Array]:
         system, at, objective = self.system, self._at, self.objective
@@ -181,90 +180,86 @@ class Transcription:
         for cell in np.flatnonzero(self.path.event_cells):  # its control has no effect
             lower[at["u"][cell]] = upper[at["u"][cell]] = self.path.u[cell - 1] / self.scales.control
         lower[at["excess"]], upper[at["excess"]] = objective.excess_range
-        for index, condition in zip(at["missed"], system.model.end_conditions, strict=True):
-            is_final = any(symbol.name.endswith("(tf)") for symbol in condition.expression.free_symbols)
-            if not (objective.relax_ends and is_final):
-                lower[index] = upper[index] = 0
-        lengths = at["missed"][list(system.model.lengths.values())]
-        lower[lengths] = upper[lengths] = 0
+        held = np.ones(len(at["missed"]), bool)
+        if objective.relax_ends:
+            for index, condition in enumerate(system.model.end_conditions):
+                held[index] = not any(symbol.name.endswith("(tf)") for symbol in condition.expression.free_symbols)
+            held[list(system.model.lengths.values())] = True
+        lower[at["missed"][held]] = upper[at["missed"][held]] = 0
         for edge, (low, high) in edge_ranges(system, self.path, objective.relax_ends).items():
             place, high = self._places[edge], min(high, self.path.nodes[0] + objective.longest * self.path.duration)
             lower[place], upper[place] = low / self._unit[place], high / self._unit[place]
         return lower, upper
 
-    def _scaled(self, e: Array) -> tuple[float, Array, Array]:
-        value, gradient, hessian = self._lagrangian(e)
-        return value / self.scales.cost, gradient / self.scales.cost, hessian / self.scales.cost
-
-    def _without_multipliers(self, x: Array) -> tuple[float, Array, Array]:
-        if self._last[0] != x.tobytes():
-            self._last = x.tobytes(), self._scaled(np.concatenate([x, np.zeros(len(self.floor))]))
-        return self._last[1]
-
-    def _pick(self, entries: np.ndarray, factors: Any = 1.0, rows: Any = None, height: int | None = None) -> Any:
-        """The sparse matrix that takes these entries of e, in their own units and times `factors`, to the `rows`."""
-        weights, entries = (factors * self._unit[entries]).ravel(), entries.ravel()
-        rows = np.arange(len(entries)) if rows is None else rows.ravel()
-        matrix = sparse.csr_array((weights, (rows, entries)), shape=(height or len(entries), len(self._unit)))
-        matrix.eliminate_zeros()
-        return matrix
+    def _pick(self, entries: Indices, factor: float = 1.0) -> Affine:
+        """These entries of e, in their own units and times the factor."""
+        return Affine(entries[..., None], factor * self._unit[entries][..., None], np.zeros(entries.shape))
 
     def _moving_nodes(self) -> Affine:
-        nodes, edges = self.path.nodes, self.path.edges
-        matrix = sparse.csr_array((len(nodes), len(self._unit)))
-        for edge, stretch in self._stretches.items():
-            matrix += self._pick(np.full(len(nodes), self._places[edge]), stretch)
-            nodes = nodes - stretch * edges[edge]
-        return Affine(matrix, nodes)
+        nodes = self.path.nodes
+        shape = len(nodes), len(self._stretches)
+        entries, factors = np.empty(shape, int), np.empty(shape)
+        for k, (edge, stretch) in enumerate(self._stretches.items()):
+            entries[:, k], factors[:, k] = self._places[edge], stretch * self._unit[self._places[edge]]
+            nodes = nodes - stretch * self.path.edges[edge]
+        return Affine(entries, factors, nodes)
 
     def _moving_points(self) -> Affine:
-        """From e to the mesh's points v, one after the other."""
+        """From e to the mesh's points v."""
         system, columns, mesh_points, at = self.system, self.system.columns, self.mesh_points, self._at
-        slots = np.arange(len(mesh_points.left) * columns.size).reshape(-1, columns.size)
-        parts = [
-            (at["y"][mesh_points.left], 0.5, slots[:, columns.y]),
-            (at["y"][mesh_points.right], 0.5, slots[:, columns.y]),
-            (at["adjoint"], 1.0, slots[: mesh_points.cells, columns.adjoint]),
-            (at["u"], 1.0, slots[: mesh_points.with_control, columns.u]),
-        ]
-        offset, t = np.zeros(slots.shape), mesh_points.mean(self._nodes.offset)
+        scales, edges = self.scales, len(self._stretches)
+        shape = len(mesh_points.left), columns.size, max(2, edges)
+        entries, factors, offset = np.zeros(shape, int), np.zeros(shape), np.zeros(shape[:2])
+        entries[:, columns.y, 0], entries[:, columns.y, 1] = at["y"][mesh_points.left], at["y"][mesh_points.right]
+        factors[:, columns.y, :2] = scales.state[:, None] / 2
+        for own, slots in ((at["adjoint"], columns.adjoint), (at["u"], columns.u)):
+            entries[: len(own), slots, 0], factors[: len(own), slots, 0] = own, self._unit[own]
+        t = mesh_points.mean(self._nodes.offset)
         offset[:, columns.t], offset[:, columns.phase] = t, mesh_points.phases
         offset[:, columns.data] = system.interval.data(t, inside=middles(self.path.nodes)[mesh_points.cell])
-        for edge, stretch in self._stretches.items():
+        if edges:
             # Time moves with a free edge, and the tables follow it at their slopes.
-            rates = np.column_stack([np.ones(len(t)), offset[:, columns.slopes]]) * mesh_points.mean(stretch)[:, None]
-            parts.append((np.full(rates.shape, self._places[edge]), rates, slots[:, columns.t : columns.tables.stop]))
-        return Affine(sum(self._pick(*part, slots.size) for part in parts), offset.ravel())
+            moving, rates = (
+                slice(columns.t, columns.tables.stop),
+                np.column_stack([np.ones(len(t)), offset[:, columns.slopes]]),
+            )
+            entries[:, moving, :edges] = self._nodes.entries[0]
+            factors[:, moving, :edges] = rates[:, :, None] * mesh_points.mean(self._nodes.factors)[:, None]
+        return Affine(entries, factors, offset)
 
     def _summands(self) -> list[Summand]:
-        """Σ h H + (Φ − ν·ψ) − Σ μ g."""
-        system, at, nodes = self.system, self._at, self._nodes
-        ends = self._pick(np.concatenate([at["y"][0], at["y"][-1], at["nu"]]))
-        one = Affine(self._pick(at["excess"], 0.0), np.ones(1))
+        """Σ h H + (Φ − ν·ψ) − Σ μ g, over the size of the cost."""
+        system, at, nodes, path, share = self.system, self._at, self._nodes, self.path, 1 / self.scales.cost
+        ends = self._pick(np.concatenate([at["y"][0], at["y"][-1], at["nu"]])[None])
+        one = Affine(np.zeros((1, 0), int), np.zeros((1, 0)), np.array([share]))
         summands = []
         for phase, term in enumerate(system.hamiltonian.terms):
-            cells = np.flatnonzero((self.path.node_phases[:-1] == phase) & ~self.path.event_cells)
-            widths = Affine(nodes.matrix[cells + 1] - nodes.matrix[cells], np.diff(nodes.offset)[cells])
-            summands.append(Summand(term, self._points, cells, widths))
-        for jump, cell in zip(system.events, np.flatnonzero(self.path.event_cells), strict=True):
+            (cells,) = ((path.node_phases[:-1] == phase) & ~path.event_cells).nonzero()
+            factors, offset = (share * (own[cells + 1] - own[cells]) for own in (nodes.factors, nodes.offset))
+            summands.append(Summand(term, self._points, cells, Affine(nodes.entries[cells], factors, offset)))
+        for jump, cell in zip(system.events, path.event_cells.nonzero()[0], strict=True):
             summands.append(Summand(jump, self._points, np.array([cell]), one))
-        summands.append(Summand(system.ends.lagrangian, Affine(ends, np.zeros(ends.shape[0])), np.zeros(1, int), one))
-        for index in np.unique(self._constraint):
+        summands.append(Summand(system.ends.lagrangian, ends, np.zeros(1, int), one))
+        for index in dict.fromkeys(self._constraint.tolist()):
             own = self._constraint == index
-            weights = Affine(self._pick(at["mu"][own], -1.0), np.zeros(own.sum()))
+            weights = self._pick(at["mu"][own], -share)
             summands.append(Summand(system.constraints[index], self._points, self._point[own], weights))
         return summands
 
-    def _products(self) -> tuple[Any, Any]:
+    def _products(self) -> Triplets:
         """λ·(y − y_next), the excess that relaxes each g, the miss that relaxes each ψ, and the price of the misses."""
-        at, pick, scales = self._at, self._pick, self.scales
+        at, scales, constraints = self._at, self.scales, self.system.constraints
         relaxed_by = scales.limit * [not (c.internal or c.equation) for c in self.system.model.constraints]
-        relaxed_by[self.system.constraints.is_range] = 0.0  # like the bounds on the controls
-        factors = [
-            (pick(at["adjoint"]), pick(at["y"][:-1]) - pick(at["y"][1:])),
-            (pick(at["mu"]), pick(np.repeat(at["excess"], len(at["mu"])), -relaxed_by[self._constraint])),
-            (pick(at["nu"]), pick(at["missed"], -1.0)),
-            (pick(at["missed"], scales.cost / self.objective.cost), pick(at["missed"], scales.end_condition**-2)),
+        relaxed_by[constraints.is_range] = 0.0  # like the bounds on the controls
+        by_excess = (relaxed_by / scales.constraint)[self._constraint]
+        relaxed = at["mu"][by_excess != 0]
+        parts = [
+            (at["adjoint"], at["y"][:-1], 1.0),
+            (at["adjoint"], at["y"][1:], -1.0),
+            (relaxed, at["excess"].repeat(len(relaxed)), -by_excess[by_excess != 0]),
+            (at["nu"], at["missed"], -1.0),
+            (at["missed"], at["missed"], 1 / self.objective.cost),
         ]
-        left, right = zip(*factors, strict=True)
-        return sparse.vstack(left, "csr"), sparse.vstack(right, "csr")
+        first, second, _ = zip(*parts, strict=True)
+        factors = [np.full(own.size, factor) for own, _, factor in parts]
+        return np.concatenate(first, axis=None), np.concatenate(second, axis=None), np.concatenate(factors)

@@ -1,0 +1,79 @@
+"""The linear equations of an interior-point step, for a programme that is banded but for a few variables.
+
+    (H + shift) dx + Jᵀ dy = a
+          J dx  −  D dy    = b      with D zero for an equation, and positive for an inequality
+
+With D raised to some least value, eliminating dy leaves H + shift + Jᵀ D⁻¹ J. That is positive definite only if the
+whole matrix has the inertia of a minimum. So Cholesky's method needs no pivoting, and is itself the test that the step
+leads to no saddle. Iterative refinement then gives the solution for the true D.
+"""
+
+from ctypes import CFUNCTYPE, c_double, c_int64
+from functools import partial
+
+import numpy as np
+
+from symbolic.term import Array
+
+from ..compiling import ROUTINES
+from ..phases import Indices
+
+# The least value of D. Less would lose H to rounding, and more would slow the refinement.
+REGULARISATION = 1e-8
+# A step is refined until its residual is this share of the right side, or no longer falls to this share of itself.
+ACCURACY, PROGRESS, MAX_REFINEMENTS = 1e-8, 0.5, 10
+
+_FACTORISE, _REFINE = CFUNCTYPE(c_int64, *[c_int64] * 11), CFUNCTYPE(c_double, *[c_int64] * 15)
+
+
+class NewtonSystem:
+    """The first `size` unknowns are dx. Those of dy end with the `inequalities`, and these with the `bounds`.
+
+    `rows` and `columns` place the entries of H and J. Of two that mirror each other, only one is given.
+    """
+
+    def __init__(self, size: int, inequalities: slice, bounds: slice, rows: Indices, columns: Indices) -> None:
+        rows, columns, whole = np.maximum(rows, columns), np.minimum(rows, columns), bounds.stop
+        self._size, self._inequalities, self._order = size, inequalities, (rows * size + columns).argsort(kind="stable")
+        rows, columns = rows[self._order], columns[self._order]
+        split = int(rows.searchsorted(size))
+
+        # The variables of one constraint all meet the first of them.
+        first = np.arange(whole)
+        np.minimum.at(first, rows, columns)
+        np.minimum.at(first, columns[split:], first[rows[split:]])
+        ends = (np.arange(1, size + 1) - first[:size]).cumsum()
+        origins = ends - np.arange(1, size + 1)
+
+        self._entries, factor = np.empty(len(rows)), np.empty(ends[-1])
+        self._diagonal, self._weights, self._residual, change, self._step = np.zeros((5, whole))
+        matrix = rows, columns, self._entries, self._diagonal, self._weights, first, origins, factor
+        arguments = size, split, len(rows), *(array.ctypes.data for array in matrix)
+        vectors = (array.ctypes.data for array in (self._residual, change, self._step))
+        self._factorise = partial(_FACTORISE(ROUTINES.addresses()["factorise"]), *arguments)
+        self._refine = partial(_REFINE(ROUTINES.addresses()["refine"]), *arguments, whole, *vectors)
+        self._kept_alive = matrix, change
+        # A bound adds only to the diagonal, where nothing else is lost to its size.
+        self._least = np.where(np.arange(whole)[inequalities] < bounds.start, REGULARISATION, 0.0)
+        self._weights[:] = 1 / REGULARISATION
+
+    def fill(self, entries: Array, of_inequalities: Array) -> None:
+        """With the entries of H and J, and those of D."""
+        entries.take(self._order, out=self._entries, mode="clip")
+        np.negative(of_inequalities, out=self._diagonal[self._inequalities])
+        np.reciprocal(np.maximum(of_inequalities, self._least), out=self._weights[self._inequalities])
+
+    def factorise(self, shift: float) -> bool:
+        """Whether the inertia is that of a minimum. Only then can the equations be solved."""
+        self._diagonal[: self._size] = shift
+        return bool(self._factorise())
+
+    def solve(self, right: Array) -> Array:
+        """From a and b in one vector, dx and dy in one."""
+        self._residual[:], self._step[:] = right, 0.0
+        enough, before = ACCURACY**2 * right.dot(right), np.inf
+        for _ in range(MAX_REFINEMENTS):
+            if not enough < (squares := self._refine()) < PROGRESS**2 * before:
+                break
+            before = squares
+        return self._step.copy()
