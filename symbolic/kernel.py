@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
 
-from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LAW, TERM, VALUE
+from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LANES, LAW, TERM, VALUE, VECTORISED
 
 MAX_ITERATIONS = 80
 # Newton's method converges quadratically, so the error left after a step this small is below rounding.
@@ -52,6 +52,22 @@ def _call(_typing: Any, jet: Any, mode: Any, x: Any, out: Any) -> Any:
         builder.call(function, [args[1], builder.inttoptr(args[2], pointer), builder.inttoptr(args[3], pointer)])
 
     return types.void(*[types.int64] * 4), generate
+
+
+@intrinsic
+def _add_to_lanes(_typing: Any, target: Any, factor: Any, source: Any) -> Any:
+    """As one vector operation. LLVM would not make one of a loop, as the two might overlap."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        target, source = (builder.inttoptr(address, vector.as_pointer()) for address in (args[0], args[2]))
+        factors = vector(0.0)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, args[1], ir.IntType(64)(lane))
+        change = builder.fmul(factors, builder.load(source, align=8))
+        builder.store(builder.fadd(builder.load(target, align=8), change), target, align=8)
+
+    return types.void(types.int64, types.float64, types.int64), generate
 
 
 @_inner
@@ -367,15 +383,25 @@ def evaluate(
 
 
 def values(address: int, count: int, points: int, table: int) -> None:
-    """Every term of a list at every point."""
+    """Every term of a list at every point. The points go through in blocks, the last padded with its last point."""
     law = _law_at(address)
-    terms, size, memory = _terms_of(law), _point_size(law), _malloc(16 * law.width)
-    x, out = _vector(memory, law.width), memory + 8 * law.width
-    for k in range(count):
-        for i in range(law.term_count):
-            _gather(terms[i], _vector(points + 8 * k * size, size), x)
-            _call(terms[i].jet, VALUE, memory, out)
-            _reals(table)[k * law.term_count + i] = _reals(out)[0]
+    terms, size, row = _terms_of(law), _point_size(law), 8 * LANES
+    memory = _malloc(row * (size + law.width + 1))
+    block, x, out = _matrix(memory, size, LANES), memory + row * size, memory + row * (size + law.width)
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            for j in range(size):
+                block[j, lane] = _reals(points)[min(first + lane, count - 1) * size + j]
+        for k in range(law.term_count):
+            term = terms[k]
+            start, column, weight = _integers(term.start), _integers(term.column), _reals(term.weight)
+            for i in range(term.inputs):
+                _vector(x + row * i, LANES).fill(_reals(term.offset)[i])
+                for entry in range(start[i], start[i + 1]):
+                    _add_to_lanes(x + row * i, weight[entry], memory + row * column[entry])
+            _call(term.jet, VECTORISED, x, out)
+            for lane in range(min(LANES, count - first)):
+                _reals(table)[(first + lane) * law.term_count + k] = _reals(out)[lane]
     _free(memory)
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 # Each mode fills its part of one layout: the value, the gradient by every input, and the Hessian's entries.
 VALUE, BY_CONTROLS, BY_VARIABLES, BY_DATA, HESSIAN = range(5)
+# This mode gives the value at several points at once, in the processor's vectors. Each input has a number for each.
+VECTORISED, LANES = 5, 8
 
 
 def _record(integers: str, *reals: str) -> Any:
