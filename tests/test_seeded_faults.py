@@ -9,6 +9,7 @@ import sympy
 from textbook import BOUNCE, MASS, control
 
 import pmp
+from pmp.indirect.verify import reintegration
 from pmp.indirect.verify.certificate import certify
 from pmp.structures.arch import statement
 from symbolic import calculus, codegen, derivation, interval, normalise, term
@@ -124,6 +125,8 @@ def test_a_weight_of_a_family(monkeypatch):
 
 def test_a_check_integration_that_fails_is_not_believed(monkeypatch):
     extremal = pmp.solve(control(1, MASS, BOUNCE, integral="u^2"))._trajectory.extremal
+    monkeypatch.setattr(reintegration, "AGREEMENT", -1.0)
+    assert certify(extremal).passed  # by LSODA alone
     spoil(monkeypatch, scipy.integrate, "odeint", lambda found, *_: (found[0], {"message": "Excess work done."}))
     assert [check.name for check in certify(extremal).failures] == ["integration", "cost"]
 

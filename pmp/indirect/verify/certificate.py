@@ -5,11 +5,8 @@ The conditions are written out again here, and not taken from the shooting, so t
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-import scipy
 
 from bvp.threads import in_parallel
 from symbolic.interval import just_before
@@ -17,32 +14,20 @@ from symbolic.state_jumps import JumpLagrangian
 from symbolic.term import Array
 
 from ...results.records import Certificate, Check
-from ...surroundings import ignoring
 from ...watch import Watch
 from ..extremal import Extremal
 from ..minimum import FINE, Faults, Minimiser
 from ..redundancy import fixed_gradients, shared_by_ends
 from ..sampling import DIFFERENTIATED_LIMIT, Sample, samples_of
 from .derivatives import Finding, against_differences, against_statement
+from .reintegration import Reintegrated, reintegrated
 
 # Every value is relative to the size of what it measures. The shooting is a hundred times as accurate as this.
 LIMIT = 1e-8
-# LSODA's errors add up over a shooting interval, and are to stay far below the limit.
-LSODA_TOLERANCE, LSODA_STEPS = 1e-12, 20_000
 # What central differences can show of a strongly curved function.
 DIFFERENCES_LIMIT = 1e-5
 # The errors of all shooting intervals add up in the cost.
 COST_LIMIT = 1e-7
-
-
-@dataclass(frozen=True)
-class _Reintegrated:
-    """A segment at k places t: z as `claimed` and as `found`, shape (k, 2n), and the rows where LSODA stopped."""
-
-    t: Array
-    claimed: Array
-    found: Array
-    stops: np.ndarray
 
 
 def certify(extremal: Extremal, watch: Watch | None = None) -> Certificate:
@@ -79,10 +64,10 @@ class _Checks:
             return minimiser.faults(self.laws[sample.segment], t, z)
 
         faults = in_parallel(faults_of, self.samples, self.columns.n)
-        reintegrated = [self._reintegrated(sample) for sample in self.samples]
+        again = [reintegrated(self.extremal, sample.segment) for sample in self.samples]
         checks = [
             ("arc order", self._order(), 0.0),
-            ("integration", self._integration(reintegrated), LIMIT),
+            ("integration", self._integration(again), LIMIT),
             ("continuity", self._continuity(), LIMIT),
             ("boundary conditions", self._boundary(), LIMIT),
             ("transversality", self._transversality(), LIMIT),
@@ -94,7 +79,7 @@ class _Checks:
             ("minimum of H", self._minimum(faults), LIMIT),
             ("adjoint jumps", self._adjoint_jumps(), wider),
             ("Hamiltonian jumps", self._hamiltonian_jumps(), wider),
-            ("cost", self._cost(reintegrated), COST_LIMIT),
+            ("cost", self._cost(again), COST_LIMIT),
             ("derivation", against_statement(self.extremal), LIMIT),
             ("higher derivatives", against_differences(self.extremal), DIFFERENCES_LIMIT),
         ]
@@ -119,50 +104,22 @@ class _Checks:
             label = f"the length of the arc with {active} active"
             yield from self._worst(edges[segment], -length / self.scales.time, [label])
 
-    def _integration(self, reintegrated: list[_Reintegrated]) -> Iterator[Finding]:
-        for own in reintegrated:
+    def _integration(self, again: list[Reintegrated]) -> Iterator[Finding]:
+        for own in again:
             errors = np.abs(own.found - own.claimed) / np.maximum(self.scales.z, np.abs(own.claimed))
             yield from self._worst(own.t, errors, self.states + self.adjoints)
 
-    def _cost(self, reintegrated: list[_Reintegrated]) -> Iterator[Finding]:
+    def _cost(self, again: list[Reintegrated]) -> Iterator[Finding]:
         """Each residual moves the cost by its multiplier times itself. Near an abnormal extremal those are huge."""
         extremal, y, adjoint = self.extremal, self.columns.y, self.columns.adjoint
         met = np.abs(extremal.end_margins) <= LIMIT  # the others are idle, or fail a check of their own
         error = np.abs(extremal.scaled_end_multipliers * extremal.end_margins)[met].sum() * self.scales.cost
-        for own in reintegrated:
+        for own in again:
             claimed, found = own.claimed[own.stops], own.found[own.stops]
             error += np.abs((claimed[:, adjoint] * (found - claimed)[:, y]).sum(axis=1)).sum()
         for k, limits in enumerate(extremal.limits):
             error += abs(limits.right.v[0, adjoint] @ self._state_errors(k)[0])
         yield error / max(self.scales.cost, abs(extremal.cost)), "the cost, as the multipliers magnify the residuals,"
-
-    def _reintegrated(self, sample: Sample) -> _Reintegrated:
-        """By LSODA, from each shooting node, break or landmark to the next."""
-        extremal, breaks = self.extremal, np.r_[self.system.interval.breaks, self.system.interval.landmarks]
-        nodes = extremal.solution.nodes[sample.segment]
-        places = np.union1d(nodes, breaks[(nodes[0] < breaks) & (breaks < nodes[-1])])
-        t = np.union1d(sample.t, places)
-        claimed, stops = extremal.z(sample.segment, t), np.searchsorted(t, places)
-        found = claimed.copy()
-        for first, last in pairwise(stops):
-            found[first + 1 : last + 1] = self._integrated(sample.segment, t[first : last + 1], claimed[first])[1:]
-        return _Reintegrated(t, claimed, found, stops)
-
-    def _integrated(self, segment: int, t: Array, first: Array) -> Array:
-        rate, start, last_inside = self.laws[segment].rate(), t[0], float(just_before(t[-1]))
-        with ignoring(scipy.integrate.ODEintWarning):
-            z, report = scipy.integrate.odeint(
-                lambda z, s: rate(min(start + s, last_inside), z),
-                first,
-                t - start,
-                rtol=LSODA_TOLERANCE,
-                atol=LSODA_TOLERANCE * self.scales.z,
-                tcrit=[t[-1] - start],
-                mxstep=LSODA_STEPS,
-                full_output=True,
-            )
-        # After a failure the later rows are whatever was in memory, which may be an earlier right answer.
-        return z if report["message"] == "Integration successful." else np.full_like(z, np.nan)
 
     def _event(self, k: int) -> JumpLagrangian | None:
         junctions = self.extremal.arcs.junctions
