@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..results.records import Certificate, SecondOrder
 from ..watch import Watch
 from .extremal import Extremal
+from .jacobians import SharedJacobian
 from .verify.second_order import LEAST_NEGATIVE
 
 
@@ -38,6 +39,7 @@ class Effort:
     When repairs do not lead to a certificate, the direct solution was too coarse, and its cells are halved, up to
     `refinements` times. Past these numbers a further try seldom succeeds, and an honest failure should come soon.
     With `allow_saddle`, the first certified extremal will do. One that is wanted only for its arcs gets no `verdict`.
+    A shooting tries the `jacobian` of those before it, if one is given.
     """
 
     watch: Watch
@@ -46,3 +48,4 @@ class Effort:
     refinements: int = 3
     allow_saddle: bool = False
     verdict: bool = True
+    jacobian: SharedJacobian | None = None

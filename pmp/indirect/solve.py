@@ -6,6 +6,7 @@ from symbolic.system import System
 from ..watch import Failure
 from .candidate import Candidate, Effort
 from .estimate import Estimate
+from .extremal import Extremal
 from .retries import Repairs, singular_matrices_fail, with_fallbacks
 from .saddles import from_first_or_cheaper, off_saddles
 from .shooting.multipoint import shoot
@@ -58,10 +59,16 @@ def shoot_and_repair(system: System, estimate: Estimate, effort: Effort) -> Cand
         if needs_ratio_test(system, arcs):
             estimate = ratio_test(system, arcs, estimate, effort)
             continue
-        extremal = shoot(system, arcs, estimate, effort, tolerance)
-        certificate = certify(extremal, effort.watch)
-        if certificate.passed:
-            return Candidate(extremal, certificate, second_order(extremal, effort.watch) if effort.verdict else None)
-        repairs.note(extremal, certificate)
-        estimate = repaired(extremal)
+        candidate = verified(shoot(system, arcs, estimate, effort, tolerance), effort)
+        if candidate.certificate.passed:
+            return candidate
+        repairs.note(candidate.extremal, candidate.certificate)
+        estimate = repaired(candidate.extremal)
     raise Failure(repairs.last_fault)
+
+
+def verified(extremal: Extremal, effort: Effort) -> Candidate:
+    """With its certificate and, if that passes, its second-order test."""
+    certificate = certify(extremal, effort.watch)
+    is_wanted = certificate.passed and effort.verdict
+    return Candidate(extremal, certificate, second_order(extremal, effort.watch) if is_wanted else None)

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from bvp.nearby import LastJacobian
 from symbolic.derivation import NotHandled
 from symbolic.system import System
 
@@ -17,15 +16,16 @@ from .. import reporting
 from ..candidate import Candidate, Effort
 from ..estimate import Estimate
 from ..extremal import Extremal
+from ..jacobians import SharedJacobian
 from ..retries import simplified, singular_matrices_fail
-from ..solve import extremal_from, shoot_and_repair
+from ..solve import extremal_from, shoot_and_repair, verified
 from ..start.guesses import CELLS
 from ..start.mesh import Path, even_mesh, middles
 from ..start.method import DirectMethod
 from ..start.outcomes import NoSolution
 from ..structure.repair import repaired
 from .carry import can_carry, remeasured
-from .correct import corrected
+from .correct import corrected, may_close
 from .predict import predicted
 
 # A step that needs more than this is better halved.
@@ -69,12 +69,6 @@ def sampled(estimate: Estimate) -> np.ndarray:
     return estimate.z(estimate.start + SHARES * (estimate.end - estimate.start))
 
 
-@lru_cache(maxsize=1)
-def _jacobian_near(_: BranchPoint) -> LastJacobian:
-    """The corrections from one point follow one another, and share a Jacobian while it serves."""
-    return LastJacobian()
-
-
 @dataclass
 class Branch:
     """`size` is the natural size of the number. Each method gives None where it does not succeed."""
@@ -82,13 +76,18 @@ class Branch:
     system_at: Callable[[float], System]
     size: float
     effort: Effort
+    jacobian: SharedJacobian = field(default_factory=SharedJacobian)
+
+    @property
+    def _step_effort(self) -> Effort:
+        return replace(self.effort, iterations=MAX_ITERATIONS, jacobian=self.jacobian)
 
     def corrected(self, base: BranchPoint, known: dict[float, Extremal], value: float) -> Extremal | None:
         """The extremal with the arcs of `base`, whether or not those are right at this value."""
         self.effort.watch.step(f"following the solution to {value:.9g}")
         if can_carry(base.extremal, system := self.system_at(value)):
             with suppress(NotHandled, Failure), singular_matrices_fail():
-                return corrected(known, value, system, base.estimate.scales, self.effort.watch, _jacobian_near(base))
+                return corrected(known, value, system, base.estimate.scales, self._step_effort)
         return None
 
     def stepped(
@@ -99,7 +98,8 @@ class Branch:
             return None
         far, share = (secant[1], (value - base.value) / (secant[0] - base.value)) if secant else (None, 0.0)
         prediction = predicted(system, base.estimate, far, share)
-        if not (there := ahead or self.certified(value, prediction) or self._by_direct_method(value, prediction)):
+        there = ahead or self._by_correction(base, value)
+        if not (there := there or self.certified(value, prediction) or self._by_direct_method(value, prediction)):
             return None
         miss = np.abs(sampled(there.estimate) - sampled(prediction))[:, system.columns.y]
         return (
@@ -109,10 +109,22 @@ class Branch:
         )
 
     def certified(self, value: float, estimate: Estimate) -> BranchPoint | None:
-        effort = replace(self.effort, iterations=MAX_ITERATIONS)
+        effort = self._step_effort
         with suppress(Failure, NotHandled):
             candidate = shoot_and_repair(self.system_at(value), estimate, replace(effort, repairs=MAX_REPAIRS))
             return BranchPoint(value, simplified(shoot_and_repair, candidate, effort))
+        return None
+
+    def _by_correction(self, base: BranchPoint, value: float) -> BranchPoint | None:
+        """With the arcs of `base`, which spares detecting them, or else by repairing what those give."""
+        known = base.known | {base.value: base.extremal}
+        if len(known) < 2 or may_close(known, value) or not (extremal := self.corrected(base, known, value)):
+            return None
+        with suppress(Failure, NotHandled), singular_matrices_fail():
+            if (candidate := verified(extremal, self.effort)).certificate.passed:
+                return BranchPoint(value, simplified(shoot_and_repair, candidate, self._step_effort))
+            base.known[value] = extremal
+            return self.certified(value, repaired(extremal))
         return None
 
     def _by_direct_method(self, value: float, estimate: Estimate) -> BranchPoint | None:

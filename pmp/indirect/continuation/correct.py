@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bvp.nearby import LastJacobian
 from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
 
-from ...watch import Failure, Watch
+from ...watch import Failure
 from ..arcs import ArcSequence
+from ..candidate import Effort
 from ..estimate import Estimate
 from ..extremal import Extremal
 from ..phases import phase_at, place_owners
@@ -27,7 +27,7 @@ FARTHEST_EXTRAPOLATION = 300
 
 
 def corrected(
-    known: Mapping[float, Extremal], value: float, system: System, scales: Scales, watch: Watch, last: LastJacobian
+    known: Mapping[float, Extremal], value: float, system: System, scales: Scales, effort: Effort
 ) -> Extremal | None:
     """The extremal at `value`, right or not, with the arcs of those that are `known` at other values."""
     blend = _blend(known, value)
@@ -66,10 +66,17 @@ def corrected(
         return None
     multipoint.start_from(np.sum([weight * own.solution.parameters for weight, own in blend], axis=0))
     try:
-        extremal = multipoint.solve(TOLERANCE, MAX_ITERATIONS, watch, last)
+        extremal = multipoint.solve(TOLERANCE, replace(effort, iterations=MAX_ITERATIONS))
     except Failure:
         return None
     return None if extremal.failure or not np.isfinite(extremal.cost) else extremal
+
+
+def may_close(known: Mapping[float, Extremal], value: float) -> bool:
+    """Whether a segment may be gone by then. If it closes like a square root, a tangent still gives half its length."""
+    blend = _blend(known, value)
+    lengths = np.diff(np.sum([weight * own.edges for weight, own in blend], axis=0))
+    return bool((lengths < np.diff(blend[0][1].edges) / 2).any())
 
 
 def _blend(known: Mapping[float, Extremal], value: float) -> list[tuple[float, Extremal]]:

@@ -127,8 +127,6 @@ class Continuation:
 
     def _move_to(self, there: BranchPoint) -> None:
         if there is not self.here:
-            if there.has_arcs_of(self.here.extremal):
-                there.known = {self.here.value: self.here.extremal}
             passed = Transitions(self.branch, self._backwards)
             passed.between(self.here, there)
             self._advance(there, passed)

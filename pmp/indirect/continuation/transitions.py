@@ -40,6 +40,7 @@ class Transitions:
     def between(self, first: BranchPoint, second: BranchPoint, bisections: int = MAX_BISECTIONS) -> None:
         # Equal outlines are not enough: a contact point that has moved to another arc may mean that two came and went.
         if first.has_arcs_of(second.extremal):
+            second.known.setdefault(first.value, first.extremal)
             if bisections and (value := self._dip(first, second)) is not None:
                 self._through(first, second, value, bisections)
             return
@@ -87,6 +88,7 @@ class Transitions:
             return None
         if not (middle := self._branch.corrected(first, ends, halfway)):
             return halfway
+        second.known[halfway] = middle
         return deepest_dip(ends | {halfway: middle}, first.value, second.value)
 
     def _cross(self, root: Root, side: BranchPoint, other: BranchPoint, forwards: bool, bisections: int) -> bool:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import bvp
-from bvp.nearby import LastJacobian, NearbyGuess
+from bvp.nearby import NearbyGuess
 from symbolic.junction_rule import NO_JUMP, Jump
 from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
 
-from ...watch import Failure, Watch
+from ...watch import Failure
 from ..arcs import ArcSequence, Junction
 from ..candidate import Effort
 from ..estimate import Estimate
@@ -33,7 +33,7 @@ def shoot(
     system: System, arcs: ArcSequence, estimate: Estimate, effort: Effort, tolerance: float = TOLERANCE
 ) -> Extremal:
     """The extremal with these arcs or, failing that, the last iterate with the reason in its `failure`."""
-    return Multipoint(system, arcs, estimate).solve(tolerance, effort.iterations, effort.watch)
+    return Multipoint(system, arcs, estimate).solve(tolerance, effort)
 
 
 @dataclass(frozen=True)
@@ -134,8 +134,8 @@ class Multipoint:
             if i not in places:
                 self.unknowns[i] = replace(self.unknowns[i], value=float(value))
 
-    def solve(self, tolerance: float, max_iterations: int, watch: Watch, last: LastJacobian | None = None) -> Extremal:
-        """`last` is that of a problem with the same arcs and nearly the same numbers."""
+    def solve(self, tolerance: float, effort: Effort) -> Extremal:
+        watch = effort.watch
 
         def first_iterate(t: Array) -> Array:
             watch.step()  # `bvp` asks again and again where the integration fails
@@ -146,8 +146,8 @@ class Multipoint:
 
         with watch.interrupting(self._system.compiler.interrupted):
             try:
-                guess = NearbyGuess(first_iterate, last) if last else first_iterate
-                return self._extremal(self._solved(guess, tolerance, max_iterations, report))
+                guess = NearbyGuess(first_iterate, effort.jacobian.of(self._arcs)) if effort.jacobian else first_iterate
+                return self._extremal(self._solved(guess, tolerance, effort.iterations, report))
             except ValueError as error:  # arcs that reach both ends can leave the conditions and unknowns unequal
                 raise Failure(f"these arcs give no multipoint problem: {error}") from None
             except bvp.NoConvergence as failure:
