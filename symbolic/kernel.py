@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
 
-from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LANES, LAW, TERM, VALUE, VECTORISED
+from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LANES, LAW, SLIDES, TERM, VALUE, VECTORISED
 
 MAX_ITERATIONS = 80
 # Newton's method converges quadratically, so the error left after a step this small is below rounding.
@@ -27,6 +27,7 @@ LONGEST_STEP, SMALLEST_SIZE = 0.5, 0.2
 _KNOWN = dir(getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None))
 _inner = numba.njit(error_model="numpy", **{o: True for o in ("no_cpython_wrapper", "no_cfunc_wrapper") if o in _KNOWN})
 _malloc = types.ExternalFunction("malloc", types.int64(types.int64))
+_copy = types.ExternalFunction("memcpy", types.int64(types.int64, types.int64, types.int64))
 _free = types.ExternalFunction("free", types.void(types.int64))
 
 
@@ -97,21 +98,18 @@ def _controls(law: Any, v: Any) -> Any:
 
 @_inner
 def _gather(term: Any, v: Any, x: Any) -> None:
-    start, column, weight = _integers(term.start), _integers(term.column), _reals(term.weight)
-    for i in range(term.inputs):
-        total = _reals(term.offset)[i]
-        for entry in range(start[i], start[i + 1]):
-            total += weight[entry] * v[column[entry]]
-        x[i] = total
+    row, column, weight = _integers(term.row), _integers(term.column), _reals(term.weight)
+    _copy(x.ctypes.data, term.offset, 8 * term.inputs)
+    for entry in range(_integers(term.start)[term.inputs]):
+        _reals(x.ctypes.data)[row[entry]] += weight[entry] * _reals(v.ctypes.data)[column[entry]]
 
 
 @_inner
 def _scatter(term: Any, count: int, factor: float, out: Any, gradient: Any) -> None:
     """Add `factor` times the derivatives by the first `count` inputs to a gradient by v."""
-    start, column, weight = _integers(term.start), _integers(term.column), _reals(term.weight)
-    for i in range(count):
-        for entry in range(start[i], start[i + 1]):
-            gradient[column[entry]] += factor * weight[entry] * out[1 + i]
+    row, column, weight = _integers(term.row), _integers(term.column), _reals(term.weight)
+    for entry in range(_integers(term.start)[count]):
+        _reals(gradient.ctypes.data)[column[entry]] += factor * weight[entry] * _reals(out.ctypes.data)[1 + row[entry]]
 
 
 @_inner
@@ -174,18 +172,17 @@ def _eliminate(matrix: Any, right: Any) -> None:
 
 
 @_inner
-def _linearise_law(law: Any, terms: Any, u: Any, mu: Any, x: Any, out: Any, matrix: Any, right: Any) -> None:
-    """Newton's equations for ∂H/∂u = 0 and g = 0, in the controls and the multipliers."""
+def _linearise_law(law: Any, terms: Any, mu: Any, outputs: Any, matrix: Any, right: Any) -> None:
+    """Newton's equations for ∂H/∂u = 0 and g = 0, in the controls and the multipliers, from each term's outputs."""
     m = law.controls
     matrix.fill(0.0)
     right.fill(0.0)
     for k in range(law.term_count):
-        term = terms[k]
-        value = _at_controls(term, BY_CONTROLS, u, x[k], out)
+        term, out = terms[k], outputs[k]
         if k > law.active:
             for j in range(len(matrix)):
                 matrix[term.replaces, j] = out[1 + j] if j < m else 0.0
-            right[term.replaces, 0] = -value
+            right[term.replaces, 0] = -out[0]
             continue
         factor = 1.0 if k == 0 else -mu[k - 1]
         for i in range(m):
@@ -195,19 +192,22 @@ def _linearise_law(law: Any, terms: Any, u: Any, mu: Any, x: Any, out: Any, matr
             if k > 0:
                 matrix[i, m + k - 1] = matrix[m + k - 1, i] = -out[1 + i]
         if k > 0:
-            right[m + k - 1, 0] = value
+            right[m + k - 1, 0] = out[0]
 
 
 @_inner
 def _solve_law(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, matrix: Any, right: Any) -> bool:
-    """Newton's method from the controls in v. It leaves each term's inputs in its row of x."""
+    """Newton's method from the controls in v. It leaves each term's inputs in its row of x, and likewise `out`."""
     m, scale = law.controls, _reals(law.control_scale)
     u = _controls(law, v)
     for k in range(law.term_count):
         _gather(terms[k], v, x[k])
     mu.fill(0.0)
     for iteration in range(0 if law.active else 1, MAX_ITERATIONS):
-        _linearise_law(law, terms, u, mu, x, out, matrix, right)
+        if iteration != 1 or not law.active:  # iteration 0 does not move the controls
+            for k in range(law.term_count):
+                _at_controls(terms[k], BY_CONTROLS, u, x[k], out[k])
+        _linearise_law(law, terms, mu, out, matrix, right)
         if iteration == 0:  # least-squares multipliers, as the constraints' curvature may be all there is
             for i in range(m):
                 for j in range(m):
@@ -321,15 +321,15 @@ def _point_size(law: Any) -> int:
 def _workspace(law: Any, further: int) -> Any:
     """Memory for the caller to free, with room for `further` numbers first; and x, out, matrix and right in it."""
     unknowns, inputs = law.controls + law.active, law.term_count * law.width
-    memory = _malloc(8 * (further + inputs + law.width + unknowns * (unknowns + 1)))
+    memory = _malloc(8 * (further + 2 * inputs + unknowns * (unknowns + 1)))
     x = memory + 8 * further
     out = x + 8 * inputs
-    matrix = out + 8 * law.width
+    matrix = out + 8 * inputs
     right = matrix + 8 * unknowns * unknowns
     return (
         memory,
         _matrix(x, law.term_count, law.width),
-        _vector(out, law.width),
+        _matrix(out, law.term_count, law.width),
         _matrix(matrix, unknowns, unknowns),
         _matrix(right, unknowns, 1),
     )
@@ -347,11 +347,11 @@ def field(address: int, t: float, z: int, _parameters: int, s: int, columns: int
     _set_time(law, t, v)
     _guess_controls(law, t, u)
     if not _integers(law.interrupted)[0] and _solve_law(law, terms, v, mu, x, out, matrix, right):
-        _gradient(law, terms, v, mu, x, out, gradient)
+        _gradient(law, terms, v, mu, x, out[0], gradient)
         for i in range(n):
             rates[i], rates[n + i] = gradient[n + i], -gradient[i]
         if columns:
-            _propagate(law, terms, u, mu, x, out, matrix, _matrix(s, 2 * n, columns), _matrix(ds, 2 * n, columns))
+            _propagate(law, terms, u, mu, x, out[0], matrix, _matrix(s, 2 * n, columns), _matrix(ds, 2 * n, columns))
     _free(memory)
 
 
@@ -377,8 +377,9 @@ def evaluate(
         if not _solve_law(law, terms, v, own, x, out, matrix, right):
             u.fill(np.nan)
             own.fill(np.nan)
-        hamiltonian[k] = _gradient(law, terms, v, own, x, out, _vector(by_v + 8 * k * size, size)) + 0 * u[0]
-        _linearise_law(law, terms, u, own, x, out, _matrix(newton + 8 * k * unknowns**2, unknowns, unknowns), right)
+            out.fill(np.nan)
+        _linearise_law(law, terms, own, out, _matrix(newton + 8 * k * unknowns**2, unknowns, unknowns), right)
+        hamiltonian[k] = _gradient(law, terms, v, own, x, out[0], _vector(by_v + 8 * k * size, size)) + 0 * u[0]
     _free(memory)
 
 
@@ -434,6 +435,28 @@ def _first_violated(law: Any, terms: Any, suspect: int, u: Any, v: Any, x: Any, 
     return 0
 
 
+@_inner
+def _at_candidates(term: Any, x: Any, candidates: Any, lanes: Any, values: Any) -> None:
+    """A gathered term's value at each row of controls. `values` has room for a whole last block."""
+    for i in range(term.inputs):
+        lanes[i].fill(x[i])
+    for first in range(0, len(candidates), LANES):
+        for lane in range(min(LANES, len(candidates) - first)):
+            for i in range(candidates.shape[1]):
+                lanes[i, lane] = candidates[first + lane, i]
+        _call(term.jet, VECTORISED, lanes.ctypes.data, values.ctypes.data + 8 * first)
+
+
+@_inner
+def _slide(term: Any, axis: int, u: Any, x: Any, out: Any) -> None:
+    """Move one control until the constraint holds with equality, if Newton's method gets there."""
+    for _ in range(SLIDES):
+        excess = _at_controls(term, BY_CONTROLS, u, x, out)
+        if not abs(excess) > term.slack:
+            break
+        u[axis] -= excess / out[1 + axis]
+
+
 def lowest(address: int, count: int, v: int, choices: int, candidates: int, ceiling: int, controls: int) -> None:
     """Lower the `ceiling` to the least H over admissible candidates at each point, and write the control that does.
 
@@ -443,26 +466,26 @@ def lowest(address: int, count: int, v: int, choices: int, candidates: int, ceil
     law = _law_at(address)
     terms, m, suspect = _terms_of(law), law.controls, 0
     points, least, best = _matrix(v, count, _point_size(law)), _reals(ceiling), _matrix(controls, count, m)
-    memory, x, out, _, _ = _workspace(law, m + law.term_count)
-    u, gathered = _vector(memory, m), _vector(memory + 8 * m, law.term_count)
+    memory, x, outputs, _, _ = _workspace(law, m + law.term_count + choices + LANES * (1 + law.width))
+    u, gathered, out = _vector(memory, m), _vector(memory + 8 * m, law.term_count), outputs[0]
+    lanes = _matrix(memory + 8 * (m + law.term_count), law.width, LANES)
+    grid, on_grid = _matrix(candidates, choices, m), _vector(lanes.ctypes.data + 8 * lanes.size, choices)
     for k in range(count):
         gathered.fill(0.0)
         _gather(terms[0], points[k], x[0])
+        _at_candidates(terms[0], x[0], grid, lanes, on_grid)
         for choice in range(choices):
-            broken = 0
+            broken, value = 0, on_grid[choice]
+            if not value < least[k]:
+                continue
             for axis in range(-1, m):
                 for i in range(m):
-                    u[i] = _reals(candidates)[choice * m + i]
-                for _ in range(12 if axis >= 0 else 0):
-                    excess = _at_controls(terms[broken], BY_CONTROLS, u, x[broken], out)
-                    if not abs(excess) > terms[broken].slack:
-                        break
-                    u[axis] -= excess / out[1 + axis]
-                value = _at_controls(terms[0], VALUE, u, x[0], out)
-                if not value < least[k]:
-                    if axis < 0:
-                        break
-                    continue
+                    u[i] = grid[choice, i]
+                if axis >= 0:
+                    _slide(terms[broken], axis, u, x[broken], out)
+                    value = _at_controls(terms[0], VALUE, u, x[0], out)
+                    if not value < least[k]:
+                        continue
                 violated = _first_violated(law, terms, suspect, u, points[k], x, gathered, out)
                 if violated == 0:
                     least[k] = value

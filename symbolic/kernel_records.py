@@ -8,6 +8,8 @@ import numpy as np
 VALUE, BY_CONTROLS, BY_VARIABLES, BY_DATA, HESSIAN = range(5)
 # This mode gives the value at several points at once, in the processor's vectors. Each input has a number for each.
 VECTORISED, LANES = 5, 8
+# Newton steps that slide a control onto a constraint.
+SLIDES = 12
 
 
 def _record(integers: str, *reals: str) -> Any:
@@ -18,7 +20,7 @@ def _record(integers: str, *reals: str) -> Any:
 # whose stationarity an equation stands in for, and `slack` the violation of a constraint that counts as none.
 # A constraint that is `two_sided` must be zero.
 TERM = _record(
-    "jet inputs symbols variables width offset start column weight pair_count pairs replaces two_sided", "slack"
+    "jet inputs symbols variables width offset start row column weight pair_count pairs replaces two_sided", "slack"
 )
 LAW = _record(
     "states controls tables break_count breaks origins levels slopes control_scale "

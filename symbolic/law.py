@@ -8,11 +8,9 @@ import numpy as np
 from .active_set import ActiveSet
 from .columns import Columns
 from .compiler import TermList
+from .kernel_records import SLIDES
 from .system import System
 from .term import Array, Term
-
-# Newton steps that slide a control onto a constraint, as in the kernel's search.
-SLIDES = 12
 
 
 @dataclass(frozen=True)
@@ -91,20 +89,24 @@ class ControlSearch:
         self._system, self._mixed, self._slack = system, mixed, slack
 
     def narrowed(self, candidates: Array, known: dict[object, Array]) -> Array:
-        """Candidates, shape (k, m), moved onto an equation that has only controls, if that is the one constraint.
+        """Candidates, shape (k, m), made to meet a constraint that has only controls, if that is the one beside bounds.
 
         The search would slide each along every axis, and to the same places at every point. Here that is done once,
         and kept in `known` for the other phases.
         """
         constraints, columns = self._system.constraints, self._system.columns
         others = [i for i in self._mixed if not constraints.is_bound[i]]
-        if len(others) != 1 or not constraints.is_equation[others[0]]:
+        if len(others) != 1:
             return candidates
         term, slack = constraints[others[0]], self._slack[others[0]]
         if not term.depends_only_on(columns.u):
             return candidates
-        if (key := (term.identity, candidates.tobytes())) not in known:
-            known[key] = _on_equation(term, columns, slack, candidates)
+        is_equation = constraints.is_equation[others[0]]
+        if (key := (term.identity, is_equation, candidates.tobytes())) not in known:
+            v = np.zeros((len(candidates), columns.size))
+            v[:, columns.u] = candidates
+            inside = (term.value(v) >= 0) & ~is_equation
+            known[key] = np.vstack([candidates[inside], _on_equation(term, columns, slack, candidates[~inside])])
         return known[key] if len(known[key]) else candidates
 
     def __call__(self, v: Array, candidates: Array, ceiling: Array) -> tuple[Array, Array]:

@@ -46,7 +46,8 @@ class Term:
             start.append(len(column))
         start += [len(column)] * len(jet.literals)
         self._start, self._column, self._weight = np.array(start), np.array(column, np.int64), np.array(weight, float)
-        arrays = (self._offset, self._start, self._column, self._weight)
+        self._row = np.repeat(np.arange(len(start) - 1), np.diff(self._start))
+        arrays = (self._offset, self._start, self._row, self._column, self._weight)
         sizes = (len(self._offset), len(jet.symbols), jet.variables, jet.width)
         places = (array.ctypes.data for array in arrays)
         self.record = np.array([(jet.address, *sizes, *places, len(jet.pairs), jet.pairs.ctypes.data, -1, 0, 0)], TERM)
@@ -55,8 +56,7 @@ class Term:
     @cached_property
     def identity(self) -> object:
         """Equal for terms that are the same function."""
-        inputs = np.repeat(np.arange(len(self._start) - 1), np.diff(self._start))
-        weights = zip(inputs.tolist(), self._column.tolist(), self._weight.tolist(), strict=True)
+        weights = zip(self._row.tolist(), self._column.tolist(), self._weight.tolist(), strict=True)
         entries = sorted(entry for entry in weights if entry[-1])
         return self.jet.address, self._offset.tobytes(), tuple(entries)
 
