@@ -1,7 +1,7 @@
 """Compiling a model's expressions, and laying them out for the kernel."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -40,6 +40,18 @@ class Compiler:
             self.end_jet = self._end_jet()
             self.kernel = Kernel(partial(announce, "the control law"))
 
+    @cached_property
+    def shared_fields(self) -> dict[str, int]:
+        """Those that are the same in every record `LAW` of this model."""
+        interval, names = self.interval, ("breaks", "origins", "levels", "slopes")
+        return {name: getattr(interval, name).ctypes.data for name in names} | {
+            "interrupted": self.interrupted.ctypes.data,
+            "states": self.columns.n,
+            "controls": self.columns.m,
+            "tables": len(interval.knots),
+            "break_count": len(interval.breaks),
+        }
+
     def term(self, expression: Expr, what: str) -> Term:
         return Term(self.kernel, self._jet(expression, what), self.index, self.model)
 
@@ -71,31 +83,21 @@ class TermList:
     def __init__(
         self, compiler: Compiler, terms: Sequence[Term], active: int = 0, guess: Sequence[Array] | None = None
     ) -> None:
-        interval = compiler.interval
-        scale, times, controls = (np.array(array, float, order="C") for array in guess or np.zeros((3, 1)))
-        self.records = np.frombuffer(bytearray().join(term.record.tobytes() for term in terms), TERM)
-        arrays = {
-            "breaks": interval.breaks,
-            "origins": interval.origins,
-            "levels": interval.levels,
-            "slopes": interval.slopes,
-            "control_scale": scale,
-            "terms": self.records,
-            "guess_times": times,
-            "guess_controls": controls,
-            "interrupted": compiler.interrupted,
-        }
-        fields = {name: array.ctypes.data for name, array in arrays.items()} | {
-            "states": compiler.columns.n,
-            "controls": compiler.columns.m,
-            "tables": len(interval.knots),
-            "break_count": len(interval.breaks),
+        scale, times, controls = guess or np.zeros((3, 1))
+        numbers = np.concatenate([scale, times, np.ravel(controls)], dtype=float)
+        self.records = np.frombuffer(bytearray().join([term.record for term in terms]), TERM)
+        first = numbers.ctypes.data
+        fields = compiler.shared_fields | {
+            "control_scale": first,
+            "guess_times": first + numbers.itemsize * len(scale),
+            "guess_controls": first + numbers.itemsize * (len(scale) + len(times)),
+            "guess_count": len(times),
+            "terms": self.records.ctypes.data,
             "term_count": len(terms),
             "active": active,
-            "guess_count": len(times),
             "width": max(term.jet.width for term in terms),
             "entries": sum(term.entries for term in terms) if guess else 0,
         }
         self._header = np.array([tuple(fields[name] for name in LAW.names)], LAW)
-        self._kept_alive = terms, arrays
+        self._kept_alive = terms, numbers, compiler.interval, compiler.interrupted
         self.address = self._header.ctypes.data

@@ -1,7 +1,8 @@
 """The compiled constraints g >= 0 along the way, and what kind each one is."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,35 +30,26 @@ class Constraints:
     def __init__(self, compiler: Compiler) -> None:
         model = compiler.model
         self._compiler, self._terms = compiler, _terms(compiler)
-        self.phase = np.array([constraint.phase for constraint in model.constraints], int)
+        form = _form(compiler)
+        self.phase, self.names, self.kinks, self.origin = form.phase, form.names, form.kinks, form.origin
+        self.is_mixed, self.is_static, self.is_equation = form.is_mixed, form.is_static, form.is_equation
+        self.uses_tables = form.uses_tables
         in_phases = [np.flatnonzero(self.phase == phase) for phase in range(len(model.phases))]
         self._in_phases = [(own, TermList(compiler, [self[i] for i in own.tolist()])) for own in in_phases if len(own)]
         self._time_derivatives: dict[int, list[Term]] = {}
-        self.names = [constraint.name for constraint in model.constraints]
-        self.kinks = {i: constraint.kink for i, constraint in enumerate(model.constraints) if constraint.kink}
 
-        self.is_mixed = np.array([compiler.derivations[0].is_mixed(c) for c in model.constraints], bool)
-        self.uses_tables = np.array([not model.tables.keys().isdisjoint(term.jet.symbols) for term in self], bool)
-        static = {*model.unknowns, *model.constants}
-        self.is_static = np.array([model.calculus.inputs(c.form) <= static for c in model.constraints], bool)
-        self.is_equation = np.array([constraint.equation for constraint in model.constraints], bool)
         # An inequality that repeats an equation gives way to it. A static one is the same in every phase.
-        kinds = [(term.identity, None if self.is_static[i] else self.phase[i]) for i, term in enumerate(self)]
+        kinds = list(
+            zip([term.identity for term in self], np.where(self.is_static, -1, self.phase).tolist(), strict=True)
+        )
         first: dict[object, int] = {kinds[i]: i for i in np.flatnonzero(self.is_equation).tolist()[::-1]}
         self.is_distinct = np.array([first.setdefault(kind, i) == i for i, kind in enumerate(kinds)], bool)
-        self.is_distinct[
-            [i for i, constraint in enumerate(model.constraints) if constraint.kink or constraint.idle]
-        ] = False
+        self.is_distinct &= ~form.is_passive
         self.equations = [tuple(own[(self.is_equation & self.is_distinct)[own]].tolist()) for own in in_phases]
-        origins, counts = dict[object, int](), Counter[object]()
-        self.origin: list[int] = []
-        for i, constraint in enumerate(model.constraints):
-            counts[constraint.name, constraint.phase] += 1
-            self.origin.append(origins.setdefault((constraint.name, counts[constraint.name, constraint.phase]), i))
 
         self.bounds = model.bounds
-        self.is_range = np.isin(np.arange(len(self)), model.ranges)
-        self.is_bound = np.isin(np.arange(len(self)), list(self.bounds))
+        self.is_range, self.is_bound = np.zeros((2, len(self)), bool)
+        self.is_range[model.ranges] = self.is_bound[list(self.bounds)] = True
         self.control_boxes = np.tile([[-np.inf], [np.inf]], (len(model.phases), 1, compiler.columns.m))
         for index, bound in self.bounds.items():
             box, (side, tighter) = self.control_boxes[self.phase[index]], (0, max) if bound.slope > 0 else (1, min)
@@ -94,18 +86,28 @@ class Constraints:
 
         A constraint of another phase has an infinite margin.
         """
-        compiler, margins = self._compiler, np.full((len(v), len(self)), np.inf)
-        for indices, terms in self._in_phases:
-            if not compiler.model.events:
-                margins = compiler.kernel.values(terms.address, len(indices), v)
-            elif len(rows := np.flatnonzero(v[:, compiler.columns.phase] == self.phase[indices[0]])):
-                margins[np.ix_(rows, indices)] = compiler.kernel.values(terms.address, len(indices), v[rows])
+        margins = self._in_own_phases(self._compiler.kernel.values, v, np.inf)
         for index in self.kinks:
             margins[:, index] = np.abs(margins[:, index])
-        equations = margins[:, self.is_equation]
-        in_force = v[:, compiler.columns.phase, None] == self.phase[self.is_equation]
-        margins[:, self.is_equation] = np.where(in_force, -np.abs(equations), np.inf)
+        if self.is_equation.any():
+            in_force = self.apply_at(v)[:, self.is_equation]
+            margins[:, self.is_equation] = np.where(in_force, -np.abs(margins[:, self.is_equation]), np.inf)
         return margins
+
+    def changes(self, v: Array, states: Array, controls: Array) -> Array:
+        """The most that each g changes, to first order, when the states and controls do by so much. Shape as above."""
+        columns, sizes = self._compiler.columns, np.zeros(self._compiler.columns.size)
+        sizes[columns.y], sizes[columns.u] = states, controls
+        return self._in_own_phases(partial(self._compiler.kernel.changes, sizes=sizes), v, 0.0)
+
+    def _in_own_phases(self, of_terms: Callable[[int, int, Array], Array], v: Array, elsewhere: float) -> Array:
+        if self._in_phases and not self._compiler.model.events:
+            return of_terms(self._in_phases[0][1].address, len(self), v)
+        table = np.full((len(v), len(self)), elsewhere)
+        for indices, terms in self._in_phases:
+            if len(rows := np.flatnonzero(v[:, self._compiler.columns.phase] == self.phase[indices[0]])):
+                table[np.ix_(rows, indices)] = of_terms(terms.address, len(indices), v[rows])
+        return table
 
     def time_derivatives(self, index: int) -> list[Term]:
         """g, g', ... along the dynamics, up to the first that has a control. Compiled on first use."""
@@ -116,6 +118,33 @@ class Constraints:
             compiled = [self._compiler.term(rate, f"the rate of {self.names[index]}") for rate in rates]
             self._time_derivatives[index] = [self[index], *compiled]
         return self._time_derivatives[index]
+
+
+class _Form:
+    """What does not depend on the constants. One that `is_passive` is never the first of its kind."""
+
+    def __init__(self, compiler: Compiler) -> None:
+        model, constraints = compiler.model, compiler.model.constraints
+        static = {*model.unknowns, *model.constants}
+        self.phase = np.array([c.phase for c in constraints], int)
+        self.names = [c.name for c in constraints]
+        self.kinks = {i: c.kink for i, c in enumerate(constraints) if c.kink}
+        self.is_mixed = np.array([compiler.derivations[0].is_mixed(c) for c in constraints], bool)
+        self.is_static = np.array([model.calculus.inputs(c.form) <= static for c in constraints], bool)
+        self.is_equation = np.array([c.equation for c in constraints], bool)
+        self.is_passive = np.array([bool(c.kink) or c.idle for c in constraints], bool)
+        tables = model.tables.keys()
+        self.uses_tables = np.array([not tables.isdisjoint(jet.symbols) for jet in compiler.constraint_jets], bool)
+        origins, counts = dict[object, int](), Counter[object]()
+        self.origin: list[int] = []
+        for i, c in enumerate(constraints):
+            counts[c.name, c.phase] += 1
+            self.origin.append(origins.setdefault((c.name, counts[c.name, c.phase]), i))
+
+
+def _form(compiler: Compiler) -> _Form:
+    derived = compiler.model.derived
+    return derived.get("constraints") or derived.setdefault("constraints", _Form(compiler))
 
 
 def _terms(compiler: Compiler) -> list[Term]:

@@ -1,4 +1,4 @@
-"""The functions of `kernel.py`, for Python to call. Points have the shape (k, size)."""
+"""The functions of `kernel.py` and `kernel_terms.py`, for Python to call. Points have the shape (k, size)."""
 
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_double, c_int64
@@ -11,7 +11,9 @@ from .precompiled import Precompiled
 
 Array = NDArray[np.float64]
 
-KERNEL = Precompiled([f"{__package__}.kernel"], map(Path(__file__).with_name, ("kernel.py", "kernel_records.py")))
+KERNEL = Precompiled(
+    [f"{__package__}.kernel", f"{__package__}.kernel_terms"], sorted(Path(__file__).parent.glob("kernel*.py"))
+)
 
 
 class Kernel:
@@ -19,9 +21,9 @@ class Kernel:
 
     def __init__(self, announce: Callable[[], object]) -> None:
         addresses = KERNEL.addresses(announce)
-        self._evaluate, self._values, self._run, self._lowest = (
+        self._evaluate, self._values, self._changes, self._run, self._lowest = (
             CFUNCTYPE(None, *[c_int64] * arguments)(addresses[name])
-            for name, arguments in (("evaluate", 8), ("values", 4), ("run", 7), ("lowest", 7))
+            for name, arguments in (("evaluate", 8), ("values", 4), ("changes", 5), ("run", 7), ("lowest", 7))
         )
         self.field_address = addresses["field"]
         self.field = CFUNCTYPE(None, c_int64, c_double, *[c_int64] * 6)(self.field_address)
@@ -39,6 +41,12 @@ class Kernel:
         """Of a list of `count` terms, shape (k, count)."""
         v, table = np.ascontiguousarray(v, float), np.empty((len(v), count))
         self._values(terms, len(v), v.ctypes.data, table.ctypes.data)
+        return table
+
+    def changes(self, terms: int, count: int, v: Array, sizes: Array) -> Array:
+        """Likewise Σ |∂g/∂v| `sizes`, of shape (size,), without the derivatives that are not finite."""
+        v, sizes, table = np.ascontiguousarray(v, float), np.ascontiguousarray(sizes, float), np.empty((len(v), count))
+        self._changes(terms, len(v), v.ctypes.data, sizes.ctypes.data, table.ctypes.data)
         return table
 
     def outputs(self, term: int, width: int, v: Array, modes: int, gradient: Array | None = None) -> Array:

@@ -55,7 +55,10 @@ class Law:
         return Law(self.system, active, *self._guess)
 
     def __call__(self, t: Array, z: Array, marching: bool = False) -> Points:
-        """At places t, shape (k,), with z, shape (k, 2n). When `marching`, each control is the next one's guess."""
+        """At places t, shape (k,), with z, shape (k, 2n).
+
+        When `marching`, each control is the next one's guess, and after a place without a solution all are NaN.
+        """
         columns = self.system.columns
         v = np.empty((len(z), columns.size))
         v[:, columns.z], v[:, columns.t], v[:, columns.phase] = z, t, self.active.phase

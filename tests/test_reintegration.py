@@ -10,6 +10,7 @@ import pmp
 from pmp.indirect.extremal import Extremal
 from pmp.indirect.verify import reintegration
 from pmp.indirect.verify.certificate import certify
+from pmp.watch import Watch
 
 
 @pytest.fixture(scope="module")
@@ -36,14 +37,14 @@ def with_error(monkeypatch, extremal, size, at):
 
 def test_collocation_alone_confirms_a_right_solution(monkeypatch, extremal):
     monkeypatch.delattr(reintegration, "_by_lsoda")
-    again = reintegration.reintegrated(extremal, 0)
+    again = reintegration.reintegrated(extremal, 0, Watch(None, np.inf))
     assert len(again.t) > 600
     assert np.abs(again.found - exact(again.t)).max() < 1e-10
 
 
 @pytest.mark.parametrize("size", [3e-10, 1e-7, 1e-2])
 def test_what_is_found_owes_nothing_to_an_error_in_the_claim(monkeypatch, extremal, size):
-    again = reintegration.reintegrated(with_error(monkeypatch, extremal, size, at=4), 0)
+    again = reintegration.reintegrated(with_error(monkeypatch, extremal, size, at=4), 0, Watch(None, np.inf))
     assert np.abs(again.found - exact(again.t)).max() < 3e-11
     assert np.abs(again.claimed - exact(again.t)).max() > 0.8 * size
 

@@ -1,6 +1,7 @@
 """The minimum condition, equation (3) of docs/method.md: the least H over the admissible controls at given y and λ."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -69,8 +70,8 @@ class Faults:
     def minimises(self, active: ActiveSet) -> Flags:
         faults = [self.violation, self.negative_multiplier]
         if not active.singular:  # on an inexact trajectory H is not flat in a singular control
-            faults += [self.concavity, self.gain]
-        return self.is_solved & (np.column_stack(faults).max(axis=1, initial=0) <= TOLERANCE)
+            faults += [self.concavity[:, None], self.gain[:, None]]
+        return self.is_solved & (np.concatenate(faults, axis=1) <= TOLERANCE).all(axis=1)
 
 
 def better_controls(system: System, scales: Scales, v: Array) -> tuple[Array, Array]:
@@ -84,17 +85,18 @@ class Minimiser:
 
     def __init__(self, system: System, scales: Scales, grid: Grid) -> None:
         self.system, self.scales = system, scales
+        self._has_sign = system.constraints.is_mixed & ~system.constraints.is_equation
         self._searches, known = [], dict[object, Array]()
         for phase, box in enumerate(system.constraints.control_boxes):
             search = ControlSearch(system, SLACK * scales.constraint, phase)
             self._searches.append((search, search.narrowed(_candidates(box, scales.control, grid), known)))
 
     def _search(self, v: Array, ceiling: Array) -> tuple[Array, Array]:
-        least, controls, phases = (
-            np.empty(len(v)),
-            np.empty((len(v), self.system.columns.m)),
-            self.system.columns.phases(v),
-        )
+        if len(self._searches) == 1:
+            search, candidates = self._searches[0]
+            return search(v, candidates, ceiling)
+        least, controls = np.empty(len(v)), np.empty((len(v), self.system.columns.m))
+        phases = self.system.columns.phases(v)
         for phase in np.unique(phases).tolist():
             (search, candidates), rows = self._searches[phase], phases == phase
             least[rows], controls[rows] = search(v[rows], candidates, ceiling[rows])
@@ -113,18 +115,20 @@ class Minimiser:
 
         def violation() -> Array:
             found = np.where(constraints.is_mixed, constraints.margins(points.v) / -scales.constraint, -np.inf)
-            # Along a kink its second branch holds with equality only on an exact trajectory.
-            found[:, [constraints.kinks[i][1] for i in active if i in constraints.kinks]] = -np.inf
+            for index in constraints.kinks.keys() & active:
+                # Along a kink its second branch holds with equality only on an exact trajectory.
+                found[:, constraints.kinks[index][1]] = -np.inf
             return found
 
-        multipliers = points.multipliers * scales.constraint[active] / scales.hamiltonian
-        negative = np.where((constraints.is_mixed & ~constraints.is_equation)[active], -multipliers, -np.inf)
+        multipliers = points.multipliers * (scales.constraint.take(active) / -scales.hamiltonian)
+        negative = np.where(self._has_sign.take(active), multipliers, -np.inf)
 
         # On a boundary arc it is H less the adjoined derivative of the constraint that the control minimises.
-        v = points.v.copy()
+        v = points.v
         for index in constraints.pure(active):
             by_state = constraints.time_derivatives(index)[-2].gradient(points.v)[:, columns.y]
-            v[:, columns.adjoint] -= points.multipliers[:, [active.index(index)]] * by_state
+            adjoined = points.multipliers[:, [active.index(index)]] * by_state
+            v = columns.with_adjoints(v, v[:, columns.adjoint] - adjoined)
         gains, better = self.gains(v)
         return Faults(points, violation, negative, self._concavity(law, points), gains / scales.hamiltonian, better)
 
@@ -180,8 +184,8 @@ class Minimiser:
         """The mixed constraints `within` this share of their limits, the tightest first."""
         constraints = self.system.constraints
         margins = constraints.margins(self.system.points(np.array([t]), z[None], u[None], phase))[0] / self.scales.limit
-        near = constraints.is_mixed & constraints.is_distinct & ~constraints.is_equation & (margins < within)
-        return tuple(int(i) for i in np.argsort(margins) if near[i])
+        near, order = self._has_sign & constraints.is_distinct & (margins < within), np.argsort(margins)
+        return tuple(order[near[order]].tolist())
 
     def _concavity(self, law: Law, points: Points) -> Array:
         """Minus the least curvature of H along the active constraints: the Legendre-Clebsch condition."""
@@ -189,26 +193,27 @@ class Minimiser:
         regular = [i for i in range(m) if i not in law.active.singular]
         if len(active) >= len(regular):
             return np.full(len(points.v), -np.inf)
-        matrix = np.nan_to_num(points.matrix)
-        curvature = matrix[:, :m, :m] * scale * scale[:, None] / self.scales.hamiltonian
-        curvature = curvature[:, regular][:, :, regular]
+        matrix = points.matrix if np.isfinite(points.matrix).all() else np.nan_to_num(points.matrix)
+        curvature = matrix[:, :m, :m] * (scale * scale[:, None] / self.scales.hamiltonian)
+        if law.active.singular:
+            curvature = curvature[:, regular][:, :, regular]
         if active:
             normals = (matrix[:, m:, :m] * scale)[:, :, regular] / self.scales.constraint[active, None]
             tangents = np.linalg.svd(normals)[2][:, len(active) :]
             curvature = tangents @ curvature @ tangents.transpose(0, 2, 1)
-        return -np.linalg.eigvalsh(curvature)[:, 0].astype(float)
+        return -curvature[:, 0, 0] if curvature.shape[1] == 1 else -np.linalg.eigvalsh(curvature)[:, 0].astype(float)
 
 
 def _candidates(box: Array, sizes: Array, grid: Grid) -> Array:
     """Controls within their bounds, shape (at most budget, m)."""
     axes = []
-    for lower, upper, size in zip(*box, sizes, strict=True):
-        distances = size * DISTANCES[: grid.levels // 2]
-        around_zero = np.clip(np.r_[0, distances, -distances], lower, upper)
-        even = np.linspace(lower, upper, grid.levels) if np.isfinite(upper - lower) else np.zeros(0)
+    for lower, upper, size in zip(*box.tolist(), sizes, strict=True):
+        distances = (size * DISTANCES[: grid.levels // 2]).tolist()
+        around_zero = [min(max(u, lower), upper) for u in (0.0, *distances, *(-u for u in distances))]
+        even = np.linspace(lower, upper, grid.levels).tolist() if math.isfinite(upper - lower) else []
         # Between bounds that are far apart, even levels miss the range in which the control works.
-        axes.append(np.unique(even if upper - lower < 10 * size else np.r_[even, around_zero]))
-    if np.prod([float(len(axis)) for axis in axes]) <= grid.budget:
+        axes.append(sorted({*even, *(around_zero if upper - lower >= 10 * size else ())}))
+    if math.prod(map(len, axes)) <= grid.budget:
         return np.array(list(itertools.product(*axes)))
     draw = np.random.default_rng(0)
     return np.column_stack([draw.choice(axis, grid.budget) for axis in axes])

@@ -58,9 +58,11 @@ def samples_of(extremal: Extremal) -> list[Sample]:
 def _sample(extremal: Extremal, segment: int) -> Sample:
     """Between all the integrator's steps, and at the bottom of every dip of a margin or a multiplier."""
     found = _at(extremal, segment, _places(extremal, segment))
-    inactive = ~np.isin(np.arange(found.margins.shape[1]), extremal.arcs.laws[segment].active.constraints)
+    active = list(extremal.arcs.laws[segment].active.constraints)
     for _ in range(SEARCHES):
-        bottoms = _bottoms(found.t, np.hstack([found.margins[:, inactive], found.multipliers]))
+        curves = found.margins.copy()
+        curves[:, active] = found.multipliers
+        bottoms = _bottoms(found.t, curves)
         if not len(bottoms):
             break
         found = _merged(found, _at(extremal, segment, bottoms))
@@ -114,9 +116,12 @@ def _merged(first: Sample, second: Sample) -> Sample:
 def _bottoms(t: Array, curves: Array) -> Array:
     """The vertex of the parabola through each low sample of the curves, shape (len(t), c), and its neighbours."""
     before, low, after = curves[:-2], curves[1:-1], curves[2:]
+    k, curve = np.nonzero((low <= before) & (low <= after))
+    before, low, after = before[k, curve], low[k, curve], after[k, curve]
     depth = np.maximum(before, after) - low
-    k, curve = np.nonzero((low <= before) & (low <= after) & (low < NEAR_ZERO + depth) & (depth > LEAST_DEPTH))
-    falling = (low - before)[k, curve] / (t[k + 1] - t[k])
-    rising = (after - low)[k, curve] / (t[k + 2] - t[k + 1])
+    is_near = (low < NEAR_ZERO + depth) & (depth > LEAST_DEPTH)
+    k = k[is_near]
+    falling = (low - before)[is_near] / (t[k + 1] - t[k])
+    rising = (after - low)[is_near] / (t[k + 2] - t[k + 1])
     first, second = (t[k] + t[k + 1]) / 2, (t[k + 1] + t[k + 2]) / 2
     return first + (second - first) * falling / (falling - rising)

@@ -211,28 +211,22 @@ def _constraint_sizes(system: System, v: Array, size: Array) -> Array:
     One that is far larger elsewhere than where it is tightest, as a high power is, gets its size from there.
     """
     margins, apply = _finite(system.constraints.margins(v)), system.constraints.apply_at(v)
-    sizes = np.abs(margins)
-    for index, rows in enumerate(apply.T):
-        sizes[rows, index] = np.maximum(sizes[rows, index], _changes(system, index, v[rows], size))
+    sizes = np.maximum(np.abs(margins), system.constraints.changes(v, *np.split(size, [system.columns.n])))
     tightest = np.argsort(np.where(apply, margins, np.inf), axis=0, kind="stable")[: 1 + int(TIGHTEST_SHARE * len(v))]
     where_tightest = np.take_along_axis(sizes, tightest, axis=0).max(axis=0)
     return _positive(np.minimum(sizes.max(axis=0), np.where(where_tightest > 0, FARTHER * where_tightest, np.inf)))
 
 
-def _changes(system: System, index: int, v: Array, size: Array) -> Array:
-    return np.abs(_finite(system.constraints[index].gradient(v))[:, _primal(system)]) @ size
-
-
 def scaled_margins(system: System, scales: Scales, v: Array) -> Array:
     """Every g at the points, shape (k, constraints), over its size. A violation is set against the size there."""
     margins = system.constraints.margins(v)
-    sizes = np.tile(scales.constraint, (len(v), 1))
+    scaled = margins / scales.constraint
     violated = margins < -ROUNDING * np.minimum(scales.limit, scales.constraint)
-    for index in np.flatnonzero(violated.any(axis=0)).tolist():
-        rows = violated[:, index]
-        changes = _changes(system, index, v[rows], np.r_[scales.state, scales.control])
-        sizes[rows, index] = np.minimum(scales.constraint[index], FARTHER * (changes - margins[rows, index]))
-    return margins / sizes
+    if len(rows := np.flatnonzero(violated.any(axis=1))):
+        changes, violations = system.constraints.changes(v[rows], scales.state, scales.control), margins[rows]
+        sizes = np.minimum(scales.constraint, FARTHER * (changes - violations))
+        scaled[rows] = violations / np.where(violated[rows], sizes, scales.constraint)
+    return scaled
 
 
 def _limits(system: System, constraint_sizes: Array) -> Array:

@@ -15,6 +15,7 @@ from ..candidate import Effort
 from ..estimate import Estimate
 from ..extremal import Extremal
 from ..phases import phase_at, place_owners
+from ..sampling import samples_of
 from ..scales import Scales
 from ..shooting.multipoint import TOLERANCE, Multipoint
 
@@ -69,7 +70,14 @@ def corrected(
         extremal = multipoint.solve(TOLERANCE, replace(effort, iterations=MAX_ITERATIONS))
     except Failure:
         return None
-    return None if extremal.failure or not np.isfinite(extremal.cost) else extremal
+    return extremal if not extremal.failure and _has_cost(extremal) else None
+
+
+def _has_cost(extremal: Extremal) -> bool:
+    """Judged by the samples, which its indicators need anyway."""
+    terminal = extremal.system.ends.terminal_cost(*extremal.end_states)
+    along = [sample.values.hamiltonian[1:-1] for sample in samples_of(extremal)]
+    return bool(np.isfinite(np.concatenate([[terminal], *along])).all())
 
 
 def may_close(known: Mapping[float, Extremal], value: float) -> bool:

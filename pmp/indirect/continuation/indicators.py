@@ -1,13 +1,10 @@
 """The quantities that are positive while a sequence of arcs is right. Where one passes zero, the structure changes."""
 
-from collections.abc import Hashable
-from functools import lru_cache
-
 import numpy as np
 
 from symbolic.term import Array
 
-from ..extremal import Extremal
+from ..extremal import Extremal, once_for_each
 from ..sampling import LEAST_DEPTH, samples_of
 from ..scales import Scales
 
@@ -15,37 +12,33 @@ from ..scales import Scales
 MET = 1e-8
 
 
-def indicators(extremal: Extremal, scales: Scales) -> dict[Hashable, float]:
-    """In these scales, and under keys that mean the same for every extremal with these arcs.
+def indicators(extremal: Extremal, scales: Scales) -> Array:
+    """In these scales, and in one order for every extremal with these arcs. One that does not exist here is NaN.
 
     A margin or a multiplier is taken at each end of its segment and at its deepest dip. These are kept apart because
     one that a junction holds at zero would hide the others.
     """
-    found = dict[Hashable, float]()
-    for segment, length in enumerate(np.diff(extremal.edges)):
-        found["length", segment] = length / scales.time
+    point_multipliers = np.full((len(extremal.limits), len(scales.constraint)), np.nan)
     for k, limits in enumerate(extremal.limits):
         for index, pi in limits.point_multipliers.items():
-            found["point multiplier", k, index] = pi / scales.point_multiplier(index)
+            point_multipliers[k, index] = pi / scales.point_multiplier(index)
     end_margins = extremal.end_margins * extremal.scales.end_condition / scales.end_condition
     end_multipliers = extremal.end_multipliers * scales.end_condition / scales.cost
-    for i in np.flatnonzero(extremal.system.ends.is_inequality):
-        found["end", i] = end_multipliers[i] if extremal.arcs.active_ends[i] else end_margins[i]
-
-    found |= _rates_on_edges(extremal, scales)
+    at_ends = np.where(extremal.arcs.active_ends, end_multipliers, end_margins)[extremal.system.ends.is_inequality]
+    parts = [np.diff(extremal.edges) / scales.time, point_multipliers, at_ends, _rates_on_edges(extremal, scales)]
 
     ratio = extremal.scales.constraint / scales.constraint
-    for segment, rows in _along_segments(extremal).items():
-        active = list(extremal.arcs.laws[segment].active.constraints)
-        rescaled = rows * np.r_[ratio, extremal.scales.hamiltonian / scales.hamiltonian / ratio[active]]
-        for where, row in zip(("start", "dip", "stop"), rescaled.tolist(), strict=True):
-            found |= {(where, segment, i): value for i, value in enumerate(row) if value < np.inf}
-    return found
+    for law, rows in zip(extremal.arcs.laws, _along_segments(extremal), strict=True):
+        of_multipliers = extremal.scales.hamiltonian / scales.hamiltonian / ratio.take(law.active.constraints)
+        parts.append(rows * np.concatenate([ratio, of_multipliers]))
+    found = np.concatenate([part.ravel() for part in parts])
+    return np.where(found < np.inf, found, np.nan)
 
 
-def _rates_on_edges(extremal: Extremal, scales: Scales) -> dict[Hashable, float]:
+def _rates_on_edges(extremal: Extremal, scales: Scales) -> Array:
     """A state constraint that is met on an edge rises away from it. Its dip, once it does not, has a double root."""
-    system, arcs, found = extremal.system, extremal.arcs, dict[Hashable, float]()
+    system, arcs = extremal.system, extremal.arcs
+    found = np.full((len(system.events) + 2, len(system.constraints)), np.nan)
     for junction, limits in zip(arcs.junctions, extremal.limits, strict=False):
         if junction.edge is None or not (met := system.constraints.pure(limits.point_multipliers)):
             continue
@@ -56,14 +49,15 @@ def _rates_on_edges(extremal: Extremal, scales: Scales) -> dict[Hashable, float]
                 g = system.constraints[index]
                 if abs(g.value(values.v)[0]) < MET * scales.constraint[index]:
                     rate = system.columns.along(g.gradient(values.v), values.v, values.rates)[0]
-                    found["rate", junction.edge, index] = (2 * side - 1) * rate * scales.time / scales.constraint[index]
+                    found[junction.edge, index] = (2 * side - 1) * rate * scales.time / scales.constraint[index]
     return found
 
 
-@lru_cache(maxsize=8)
-def _along_segments(extremal: Extremal) -> dict[int, Array]:
+@once_for_each
+def _along_segments(extremal: Extremal) -> list[Array]:
     """The margins and then the multipliers, at the start, in the deepest dip and at the end: shape (3, curves)."""
-    found = {}
+    count = len(extremal.system.constraints)
+    found = [np.full((3, count + len(law.active.constraints)), np.nan) for law in extremal.arcs.laws]
     for sample in samples_of(extremal):
         curves = np.hstack([sample.margins, sample.clear_multipliers])
         found[sample.segment] = np.array([curves[0], _dips(curves), curves[-1]])
@@ -72,5 +66,9 @@ def _along_segments(extremal: Extremal) -> dict[int, Array]:
 
 def _dips(curves: Array) -> Array:
     """The lowest point of each column that has clearly higher ones on both sides; infinite if there is none."""
-    before, after = np.maximum.accumulate(curves), np.maximum.accumulate(curves[::-1])[::-1]
-    return np.where(curves < np.minimum(before, after) - LEAST_DEPTH, curves, np.inf).min(axis=0)
+    falls = curves[1:] < curves[:-1]
+    turns = np.flatnonzero((falls[:-1] & ~falls[1:]).any(axis=0))
+    own, found = curves[:, turns], np.full(curves.shape[1], np.inf)
+    before, after = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
+    found[turns] = np.where(own < np.minimum(before, after) - LEAST_DEPTH, own, np.inf).min(axis=0)
+    return found

@@ -56,14 +56,14 @@ def first_root(
             return None
         known[value], now = extremal, indicators(extremal, scales)
         forwards = np.sign(value - last) * direction
-        falling = [key for key in now if key in before and (before[key] - now[key]) * forwards > NOISE]
-        slopes = {key: (now[key] - before[key]) / (value - last) for key in falling}
-        roots = [(value - now[key] / slope, abs(slope)) for key, slope in slopes.items()]
+        falling = (before - now) * forwards > NOISE
+        slopes = (now - before)[falling] / (value - last)
+        roots = zip((value - now[falling] / slopes).tolist(), np.abs(slopes).tolist(), strict=True)
         following, slope = min(roots, key=lambda root: root[0] * direction, default=(direction * np.inf, 0.0))
         # A slope that was taken just beside a root leads back to it, where a segment may have no length to evaluate.
         step = min(abs(following - value), abs(following - last) if is_probe else np.inf)
         is_probe = False
-        if any(x < -10 * NOISE and key not in before for key, x in now.items()):
+        if ((now < -10 * NOISE) & np.isnan(before)).any():
             following = (value + last) / 2  # a dip has formed and failed within the step
         elif abs(following - value) < LAST_STEP * size and abs(value - last) > 2 * PROBE * size:
             # A distant secant finds a root wherever an indicator is flat and near zero, so take the slope nearby.
@@ -85,10 +85,9 @@ def first_root(
 
 def deepest_dip(known: dict[float, Extremal], first: float, second: float) -> float | None:
     """Where between the first two of three known values an indicator's parabola comes near failing, if any does."""
-    found = [indicators(extremal, known[first].scales) for extremal in known.values()]
-    keys = [key for key in found[0] if key in found[1] and key in found[2]]
+    found = np.array([indicators(extremal, known[first].scales) for extremal in known.values()])
     shares = (np.array(list(known)) - first) / (second - first)
-    curvature, slope, start = np.linalg.solve(np.vander(shares), [[own[key] for key in keys] for own in found])
+    curvature, slope, start = np.linalg.solve(np.vander(shares), found[:, ~np.isnan(found).any(axis=0)])
     at, at_ends = -slope / (2 * curvature), np.minimum(start, start + slope + curvature)
     lowest = start + slope * at / 2
     # Just past its root an indicator is still next to zero, and one that a junction holds is always so.

@@ -4,6 +4,7 @@ This finds arcs far shorter than any mesh. It also repairs a structure: an arc a
 and disappears where its multiplier or its length is negative.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -24,8 +25,10 @@ from .junctions import control_must_jump, junction_between, sequence_of, with_fr
 
 # Even places at which H is minimised, beside the estimate's own. An arc between two of them is left to the repair.
 EVEN_PLACES = 400
-# Places are tried this many at a time, and an interval is cut into this many: a call costs about as much as its points.
-BATCH, SECTIONS = 48, 13
+# A call costs about as much as this many numbers in its points and their margins, so places are tried in such batches.
+NUMBERS_IN_BATCH, LEAST_BATCH = 20_000, 48
+# An interval with a junction in it is cut into at most this many at a time.
+SECTIONS = 48
 # Junctions are located to this share of the interval; the shooting does the rest.
 RESOLUTION = 1e-8
 # A control that changes by more than this share of its size at a junction jumps there.
@@ -84,6 +87,7 @@ class _Detector:
         self.segments: list[_Segment] = []
         self.junctions: list[Junction] = []
         self._without_minimum = 0
+        self._batch = max(LEAST_BATCH, NUMBERS_IN_BATCH // (system.columns.size + len(system.constraints)))
 
     def law(self, segment: _Segment) -> Law:
         times, controls = np.array(segment.times), np.array(segment.controls)
@@ -100,7 +104,7 @@ class _Detector:
         at_start = True
         while len(times) and not at_bound:
             self.watch.step()
-            batch = times[:BATCH]
+            batch = times[: self._batch]
             count = self._extend(batch) if self.segments else 0
             if count == len(batch):
                 times = times[count:]
@@ -152,14 +156,16 @@ class _Detector:
         """Carry the last segment over as many of the times as its law minimises H for, and count those."""
         segment = self.segments[-1]
         faults = self.minimiser.faults(self._latest_law(), times, self.estimate.z(times), marching=True)
-        count = int(np.argmin(np.r_[faults.minimises(segment.active), False]))
-        segment.times += list(times[:count])
-        segment.controls += list(faults.points.v[:count, self.system.columns.u])
+        minimises = faults.minimises(segment.active)
+        count = len(times) if minimises.all() else int(minimises.argmin())
+        segment.times += times[:count].tolist()
+        segment.controls += list(faults.points.v[:count, self.system.columns.u].copy())
         return count
 
     def _first_failure(self, low: float, high: float) -> float:
-        while high - low > RESOLUTION * self.scales.time:
-            times = np.linspace(low, high, SECTIONS + 1)
+        while (ratio := (high - low) / (RESOLUTION * self.scales.time)) > 1:
+            sections = int(ratio ** (1 / math.ceil(math.log(ratio, SECTIONS)))) + 1
+            times = np.linspace(low, high, sections + 1)
             count = self._extend(times[1:-1])
             low, high = times[count], times[count + 1]
         return high

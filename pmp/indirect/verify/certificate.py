@@ -36,8 +36,7 @@ def certify(extremal: Extremal, watch: Watch | None = None) -> Certificate:
         return Certificate()
     watch = watch or Watch(None, np.inf)
     watch.step("checking the certificate")
-    with watch.interrupting(extremal.system.compiler.interrupted):
-        return _Checks(extremal).certificate()
+    return _Checks(extremal, watch).certificate()
 
 
 def broken_conditions(certificate: Certificate) -> str:
@@ -48,11 +47,12 @@ def broken_conditions(certificate: Certificate) -> str:
 
 
 class _Checks:
-    def __init__(self, extremal: Extremal) -> None:
+    def __init__(self, extremal: Extremal, watch: Watch) -> None:
+        self._watch = watch
         self.extremal, self.system, self.scales = extremal, extremal.system, extremal.scales
         self.model, self.columns, self.constraints = self.system.model, self.system.columns, self.system.constraints
         self.laws, self.samples, self.names = extremal.arcs.laws, samples_of(extremal), self.constraints.names
-        self.states, self.adjoints = list(map(str, self.model.states)), list(map(str, self.model.adjoints))
+        self.states, self.adjoints = [y.name for y in self.model.states], [own.name for own in self.model.adjoints]
 
     def certificate(self) -> Certificate:
         on_boundary = any(self.constraints.pure(law.active.constraints) for law in self.laws)
@@ -64,7 +64,7 @@ class _Checks:
             return minimiser.faults(self.laws[sample.segment], t, z)
 
         faults = in_parallel(faults_of, self.samples, self.columns.n)
-        again = [reintegrated(self.extremal, sample.segment) for sample in self.samples]
+        again = [reintegrated(self.extremal, sample.segment, self._watch) for sample in self.samples]
         checks = [
             ("arc order", self._order(), 0.0),
             ("integration", self._integration(again), LIMIT),
@@ -88,11 +88,10 @@ class _Checks:
 
     def _worst(self, t: Array | float, table: Array | float, labels: list[str]) -> Iterator[Finding]:
         """The largest entry of a table with a row for each place and a column for each label. NaN is the largest."""
-        places = np.atleast_1d(t)
-        if np.size(table):
-            rows = np.where(np.isnan(table), np.inf, table).reshape(len(places), -1)
-            row, column = np.unravel_index(rows.argmax(), rows.shape)
-            yield rows[row, column], f"{labels[column]} at {self.model.time} = {places[row]:.7g}"
+        if (entries := np.ravel(table)).size:
+            worst, places = int(entries.argmax()), np.ravel(t)
+            row, column = divmod(worst, entries.size // places.size)
+            yield entries[worst], f"{labels[column]} at {self.model.time.name} = {places[row]:.7g}"
 
     def _active_names(self, segment: int) -> list[str]:
         return [self.names[i] for i in self.laws[segment].active.constraints]
@@ -214,7 +213,7 @@ class _Checks:
             for term, mu in zip(self.laws[sample.segment].constraints, points.multipliers.T, strict=True):
                 gradient -= mu[:, None] * term.gradient(points.v)
             scaled = np.abs(gradient[:, self.columns.u]) * self.scales.control / self.scales.hamiltonian
-            yield from self._worst(sample.t, scaled, [f"dH/d{u}" for u in self.model.controls])
+            yield from self._worst(sample.t, scaled, [f"dH/d{u.name}" for u in self.model.controls])
 
     def _legendre_clebsch(self, faults: list[Faults]) -> Iterator[Finding]:
         """On a singular arc of order q it is (−1)^q ∂σ^(2q)/∂u >= 0, for the switching function σ."""
@@ -233,7 +232,7 @@ class _Checks:
     def _minimum(self, faults: list[Faults]) -> Iterator[Finding]:
         for sample, found in zip(self.samples, faults, strict=True):
             best = found.better_control[np.nan_to_num(found.gain).argmax()]
-            controls = ", ".join(f"{u} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
+            controls = ", ".join(f"{u.name} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
             yield from self._worst(sample.t, found.gain, [f"H against {controls}"])
 
     def _jump_errors(self, k: int) -> tuple[Array, float]:
@@ -302,6 +301,6 @@ class _Checks:
 def _check(name: str, findings: Iterable[Finding], limit: float) -> Check:
     worst, where = 0.0, ""
     for value, place in findings:
-        if np.isnan(value) or value > worst:
+        if not value <= worst:
             worst, where = np.inf if np.isnan(value) else value, place
     return Check(name, float(min(worst, np.finfo(float).max)), limit, where)

@@ -14,6 +14,7 @@ from symbolic.interval import just_before
 from symbolic.term import Array
 
 from ...surroundings import ignoring
+from ...watch import Watch
 from ..extremal import GAUSS_POINTS, GAUSS_WEIGHTS, Extremal
 from ..phases import Indices
 from ..runs import Flags
@@ -48,7 +49,7 @@ class Reintegrated:
     stops: Indices
 
 
-def reintegrated(extremal: Extremal, segment: int) -> Reintegrated:
+def reintegrated(extremal: Extremal, segment: int, watch: Watch) -> Reintegrated:
     """From each shooting node, break or landmark to the next."""
     interval, nodes = extremal.system.interval, extremal.solution.nodes[segment]
     marks = np.concatenate([interval.breaks, interval.landmarks])
@@ -61,7 +62,8 @@ def reintegrated(extremal: Extremal, segment: int) -> Reintegrated:
     if len(places) > 1:
         found[1:], confirmed = _by_collocation(extremal, segment, t, claimed, first_cells)
         for first, last in zip(stops[:-1][~confirmed], stops[1:][~confirmed], strict=True):
-            found[first + 1 : last + 1] = _by_lsoda(extremal, segment, t[first : last + 1], claimed[first])[1:]
+            with watch.interrupting(extremal.system.compiler.interrupted):
+                found[first + 1 : last + 1] = _by_lsoda(extremal, segment, t[first : last + 1], claimed[first])[1:]
     return Reintegrated(t, claimed, found, stops)
 
 
