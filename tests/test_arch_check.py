@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from random_arches import draw
 
 import pmp
+from pmp.structures.arch import constant_section
 from pmp.structures.arch.design import Design
+from pmp.structures.arch.vertex import least_at_vertex
 
 INERTIA = 0.005 * 0.184**3 / 12 + 0.1 * (0.007**3 / 6 + 0.007 * 0.191**2 / 2)
 
@@ -28,6 +30,22 @@ def test_the_lightest_constant_section_just_meets_the_limits(cracow):
     mass, usage = analyse(cracow.case, {key: section[key] for key in ("flange_width", "web_thickness")})
     assert max(usage.values()) == pytest.approx(1, abs=1e-3)
     assert cracow.check["saving"] == pytest.approx(1 - cracow.objective / mass, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["cracow-arch", "hall"])
+def test_the_vertex_of_a_constant_section_is_where_slsqp_ends(monkeypatch, name):
+    design = Design(pmp.read_case(name)._checked, 9.81)
+    at_vertex = constant_section.lightest_constant_section(design)
+    monkeypatch.setattr(constant_section, "least_at_vertex", lambda *_: None)
+    assert at_vertex == pytest.approx(constant_section.lightest_constant_section(design), rel=1e-5)
+
+
+@given(st.floats(0.2, 5), st.floats(0.05, 0.6))
+def test_a_minimum_is_found_at_a_vertex_or_not_at_all(price, area):
+    """The least x + price y with x y >= area is inside an edge of the admissible set, unless a bound is met."""
+    found = least_at_vertex(lambda x: np.array([x[0] + price * x[1], x.prod() / area - 1]), np.full(2, 0.3), np.ones(2))
+    x = np.clip(np.sqrt(price * area), max(0.3, area), max(0.3, min(1, area / 0.3)))
+    assert found is None or found == pytest.approx([x, max(0.3, area / x)], rel=1e-3)
 
 
 @pytest.mark.parametrize(("support", "root"), [("pinned", np.pi), ("fixed", 4.493409)])

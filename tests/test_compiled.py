@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
@@ -51,6 +52,36 @@ def test_the_hamiltonian_and_its_gradient(compiled, point, backwards):
     v = np.array([[*point, 0]]) * [1, -1 if backwards else 1, 1, 1, 1, 1, 1]  # the last column is the phase
     found = [*system.hamiltonian.value(v), *system.hamiltonian.gradient(v)[0]]
     assert found == pytest.approx(exact(v[0]), rel=1e-12, abs=1e-12)
+
+
+@pytest.fixture(scope="module")
+def limited():
+    limits = {
+        "library": "tan(x/3) + erf(u) + atan2(v, x) >= 0",
+        "built_in": "sqrt(x) * exp(-u) + x^v - log(v) >= 0",
+        "branches": "(u if x > 1 else v^2) + t >= 0",
+    }
+    return System(control(1, {"x": "v", "v": "u"}, "x(t0)=1", integral="u^2", constraints=limits).problem._model)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 30])
+def test_margins_in_blocks_are_those_of_each_point_alone(limited, count):
+    v = np.random.default_rng(count).uniform(0.1, 3, (count, limited.columns.size))
+    x, speed, u, t = v[:, [0, 1, 4, 5]].T
+    exact = [
+        np.tan(x / 3) + scipy.special.erf(u) + np.arctan2(speed, x),
+        np.sqrt(x) * np.exp(-u) + x**speed - np.log(speed),
+        np.where(x > 1, u, speed**2) + t,
+    ]
+    assert limited.constraints.margins(v) == pytest.approx(np.array(exact).T, rel=1e-13, abs=1e-13)
+
+
+def test_the_changes_of_a_family_are_those_of_its_gradients(cracow):
+    extremal = cracow._trajectory.extremal
+    system, scales, v = extremal.system, extremal.scales, extremal.points(np.linspace(0.1, 19, 5))
+    gradients = np.abs([term.gradient(v) for term in system.constraints])
+    exact = gradients[..., system.columns.y] @ scales.state + gradients[..., system.columns.u] @ scales.control
+    assert system.constraints.changes(v, scales.state, scales.control) == pytest.approx(exact.T, rel=1e-12)
 
 
 def test_a_pole_gives_infinity_and_no_exception(compiled):
@@ -99,6 +130,12 @@ def test_a_cached_solve_does_not_import_numba():
     pmp.solve("bryson-denham")
     code = "import pmp, sys; pmp.solve('bryson-denham'); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_cached_arch_imports_none_of_the_slow_libraries(cracow):
+    slow = "{'numba', 'casadi', 'scipy.optimize', 'scipy.integrate', 'scipy.special', 'matplotlib', 'pint'}"
+    code = f"import pmp, sys; pmp.solve('cracow-arch'); print(sorted({slow} & sys.modules.keys()))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
 def test_functions_that_need_numbas_runtime_still_run(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from ...arrays import Array
 from .analysis import Analysis, cross_section
 from .design import Design
 from .stability import Stability
+from .vertex import least_at_vertex
 
 COARSE_ELEMENTS = 200
 
@@ -37,14 +38,20 @@ def lightest_constant_section(design: Design) -> dict[str, float] | None:
         return 1 / np.maximum(usage, 0.1) - 1  # the reciprocals are nearly linear in the sizes
 
     largest = np.ones(len(ranges))
-    shares = scipy.optimize.minimize(
-        lambda shares: volume(shares) / volume(largest),
-        largest,
-        method="SLSQP",
-        bounds=[(low, 1) for low in least / most],
-        constraints={"type": "ineq", "fun": lambda shares: margins(*shares)},
-        options={"ftol": 1e-6, "eps": 1e-4, "maxiter": 20},
-    ).x
+
+    def mass(shares: Array) -> float:
+        return volume(shares) / volume(largest)
+
+    shares = least_at_vertex(lambda shares: np.append(mass(shares), margins(*shares)), least / most, largest)
+    if shares is None:
+        shares = scipy.optimize.minimize(
+            mass,
+            largest,
+            method="SLSQP",
+            bounds=[(low, 1) for low in least / most],
+            constraints={"type": "ineq", "fun": lambda shares: margins(*shares)},
+            options={"ftol": 1e-6, "eps": 1e-4, "maxiter": 20},
+        ).x
     if margins(*shares).min() < -1e-4:
         return None
     return dict(zip(ranges, (most * shares).tolist(), strict=True)) | {"mass": arch.material.density * volume(shares)}
