@@ -85,7 +85,7 @@ class TermList:
     ) -> None:
         scale, times, controls = guess or np.zeros((3, 1))
         numbers = np.concatenate([scale, times, np.ravel(controls)], dtype=float)
-        self.records = np.frombuffer(bytearray().join([term.record for term in terms]), TERM)
+        self.records = np.frombuffer(bytearray().join([term.record_bytes for term in terms]), TERM)
         first = numbers.ctypes.data
         fields = compiler.shared_fields | {
             "control_scale": first,

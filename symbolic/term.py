@@ -50,8 +50,8 @@ class Term:
         arrays = (self._offset, self._start, self._row, self._column, self._weight)
         sizes = (len(self._offset), len(jet.symbols), jet.variables, jet.width)
         places = (array.ctypes.data for array in arrays)
-        self._record = np.array([(jet.address, *sizes, *places, len(jet.pairs), jet.pairs.ctypes.data, -1, 0, 0)], TERM)
-        self.record, self._address = self._record.tobytes(), self._record.ctypes.data
+        self.record = np.array([(jet.address, *sizes, *places, len(jet.pairs), jet.pairs.ctypes.data, -1, 0, 0)], TERM)
+        self.record_bytes, self._address = self.record.tobytes(), self.record.ctypes.data
 
     @cached_property
     def identity(self) -> object:

@@ -59,7 +59,7 @@ def limited():
     limits = {
         "library": "tan(x/3) + erf(u) + atan2(v, x) >= 0",
         "built_in": "sqrt(x) * exp(-u) + x^v - log(v) >= 0",
-        "branches": "(u if x > 1 else v^2) + t >= 0",
+        "branches": "u*abs(u - 1)^3 + v^2 + t >= 0",
     }
     return System(control(1, {"x": "v", "v": "u"}, "x(t0)=1", integral="u^2", constraints=limits).problem._model)
 
@@ -71,7 +71,7 @@ def test_margins_in_blocks_are_those_of_each_point_alone(limited, count):
     exact = [
         np.tan(x / 3) + scipy.special.erf(u) + np.arctan2(speed, x),
         np.sqrt(x) * np.exp(-u) + x**speed - np.log(speed),
-        np.where(x > 1, u, speed**2) + t,
+        u * np.abs(u - 1) ** 3 + speed**2 + t,
     ]
     assert limited.constraints.margins(v) == pytest.approx(np.array(exact).T, rel=1e-13, abs=1e-13)
 

@@ -95,7 +95,11 @@ def blocked_among(system: System, scales: Scales, point: Array, active: np.ndarr
     matrix = np.vstack([(gradients[:, columns.u] * scales.control).T, by_states])
     if not np.isfinite(matrix).all():
         return None
-    weights, residual = scipy.optimize.nnls(matrix, np.r_[np.zeros(columns.m), 1.0])
+    target = np.eye(len(matrix))[-1]
+    # Mostly there are no such weights of any sign, which is seen without importing SciPy's optimisers.
+    if np.linalg.norm(matrix @ np.linalg.lstsq(matrix, target)[0] - target) > 10 * ROUNDING:
+        return None
+    weights, residual = scipy.optimize.nnls(matrix, target)
     if residual > 10 * ROUNDING:
         return None
     main = (weights * by_states).argmax()
