@@ -6,8 +6,9 @@ import numpy as np
 
 from .collocation import Collocation
 from .equations import Equations, node_places
-from .layers import FAST, SLOW, parts_for_layers
-from .lobatto import HIGHEST, STAGES
+from .layers import SLOW, parts_for_layers
+from .linear import largest
+from .lobatto import STAGES, highest_terms
 from .mesh import Mesh
 from .newton import Converged, Newton
 from .problem import Array
@@ -61,12 +62,12 @@ def collocate(equations: Equations, newton: Newton, tolerance: float, local: flo
         errors = collocation.errors(values, p, _samples(collocation.mesh, p, is_halved)) / tolerance
         if is_halved:
             errors /= AFTER_HALVING
-        if errors.max() > 1:
-            parts = np.ceil(np.clip((errors / AIM) ** (1 / STAGES), 1, MAX_PARTS)).astype(np.int64)
+        if largest(errors) > 1:
+            parts = np.ceil(((errors / AIM) ** (1 / STAGES)).clip(1.0, MAX_PARTS)).astype(np.int64)
             values, is_halved = _graded(collocation, _divided(collocation, values, p, parts), p), False
             continue
         if is_halved and collocation.mesh is mesh:
-            earlier, change = change, np.abs((converged.x - before) / collocation.size(converged.x)).max()
+            earlier, change = change, largest((converged.x - before) / collocation.size(converged.x))
             if change <= tolerance:
                 return converged
             stalls += change > STALLED * earlier
@@ -95,9 +96,10 @@ def _following_the_guess(collocation: Collocation) -> Array:
         values, rounds = guess(t.ravel()).reshape(*t.shape, -1), rounds + 1
         parts = _for_layers(collocation, values, p)
         if rounds <= GUESS_ROUNDS:
-            tails = np.abs(HIGHEST @ values) / collocation.sizes(values)[:, None]
-            parts = np.maximum(parts, 1 + (tails.max(axis=(1, 2)) > GUESS_ERROR))
-        if parts.max() == 1:
+            is_rough = np.abs(highest_terms(values)) > GUESS_ERROR * collocation.sizes(values)[:, None]
+            rough = is_rough.nonzero()[0]
+            parts[rough] = np.maximum(parts[rough], 2)
+        if largest(parts) == 1:
             return values
         _check_room(collocation, parts)
         collocation.lay(collocation.mesh.divided(p, parts))
@@ -115,16 +117,13 @@ def _restarted(collocation: Collocation) -> Array:
 
 def _graded(collocation: Collocation, values: Array, p: Array) -> Array:
     """Refine the mesh for the layers that the equations allow along these values."""
-    while (parts := _for_layers(collocation, values, p)).max() > 1:
+    while largest(parts := _for_layers(collocation, values, p)) > 1:
         values = _divided(collocation, values, p, parts)
     return values
 
 
 def _for_layers(collocation: Collocation, values: Array, p: Array) -> Any:
-    growth, mesh = collocation.growth(values, p, SLOW), collocation.mesh
-    if np.abs(growth).max() <= FAST:
-        return np.ones(len(mesh), np.int64)
-    return np.where(mesh.is_divisible(p), parts_for_layers(growth, mesh.corners(p)), 1)
+    return parts_for_layers(collocation.growth(values, p, SLOW), collocation.mesh, p)
 
 
 def _divided(collocation: Collocation, values: Array, p: Array, parts: Any) -> Array:
@@ -142,6 +141,5 @@ def _samples(mesh: Mesh, p: Array, is_halved: bool) -> Any:
     """At how many places to take the defect in each interval."""
     if not is_halved:
         return np.full(len(mesh), SAMPLES)
-    starts, stops = mesh.intervals(p)
-    widths = np.abs(stops - starts)
+    widths = np.abs(mesh.points(p)[1])
     return np.maximum(widths * (EVEN_SAMPLES / widths.sum()), SAMPLES).astype(np.int64)

@@ -50,7 +50,7 @@ class Elimination(Factorisation):
         rows, columns, values = matrix.entries()
         n, rest = matrix.n, sparse.csr_array((values, (rows, columns)), shape=(matrix.size,) * 2)
         firsts = [matrix.rows[node] for node in range(1, len(matrix.rows) + 1)]
-        self._n, self.size, self._least_squares, self._p = n, size, None, n * (len(firsts) + 1)
+        self._n, self.size, self.singular, self._p = n, size, False, n * (len(firsts) + 1)
         self._steps = (np.array(firsts)[:, None] + np.arange(n)).ravel()
         self._conditions = np.setdiff1d(np.arange(matrix.size), self._steps, assume_unique=True)
         self._free = np.r_[:n, self._p : matrix.size]

@@ -9,6 +9,7 @@ from . import stages
 from .condensation import Condensed
 from .equations import Equations
 from .fields import DIFFERENCE_STEP
+from .linear import largest
 from .lobatto import INTEGRALS, POINTS, STAGES, WEIGHTS, polynomials
 from .mesh import Mesh
 from .problem import Array
@@ -79,7 +80,7 @@ class Collocation:
         conditions = self.equations.conditions.residuals(x[: self._outer], self.first)
         values, p = self.split(x)
         t, widths = self.mesh.points(p)
-        return np.concatenate([_stage_residuals(values, self._changes(t, widths, values, p)), *conditions])
+        return np.concatenate([_stage_residuals(values, self._changes(t, widths, values, p)), conditions])
 
     def linearise(self, x: Array) -> tuple[Array, Array, Array, Condensed]:
         """x, on a new mesh if a point has crossed a break; and its size, its residual and its Jacobian."""
@@ -92,7 +93,7 @@ class Collocation:
         residuals = _stage_residuals(values, self._changes(t, widths, values, p, jacobians))
         if self.mesh.motion is not None:
             jacobians[..., self.n :] += self._by_motion(t, widths, values, p)
-        if not math.isfinite(residuals.sum() + jacobians.sum()):
+        if not math.isfinite(largest(residuals) + largest(jacobians.ravel())):
             totals = self._changes(t, widths, values, p).sum(axis=2) + jacobians.sum(axis=(2, 3))
             where = t.flat[np.isfinite(totals).argmin()]
             raise NoConvergence(f"the right-hand side is not finite near t = {where:.6g}; try another guess")
@@ -115,7 +116,7 @@ class Collocation:
         t, widths = self.mesh.points(p)
         ends, jacobians = slice(None, None, STAGES - 1), np.empty((len(t), 2, self.n, self.n + self.k))
         self._changes(t[:, ends].copy(), widths, values[:, ends].copy(), p, jacobians)
-        return growth_rates(jacobians[..., : self.n], negligible)
+        return _growth_rates(jacobians, negligible)
 
     def divide(self, values: Array, p: Array, parts: Any) -> Array:
         """Cut each interval into so many equal parts, and return the values on those."""
@@ -127,24 +128,27 @@ class Collocation:
 
     def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution:
         values, p = self.split(x)
-        growth = growth_rates(self._jacobians[:, STAGES // 2, :, : self.n], GROWTH_BETWEEN_NODES)
-        nodes = self.mesh
+        in_middle = self._jacobians[:, STAGES // 2, None].copy()
+        growth, nodes = _growth_rates(in_middle, GROWTH_BETWEEN_NODES)[:, 0, -1], self.mesh
         if growth.max() > GROWTH_BETWEEN_NODES:
-            parts = np.ceil(np.maximum(growth.max(axis=1) / GROWTH_BETWEEN_NODES, 1))
-            nodes = self.mesh.divided(p, parts) if parts.sum() <= MAX_NODES else nodes
+            parts = np.ceil(np.maximum(growth / GROWTH_BETWEEN_NODES, 1))
+            nodes = self.mesh.divided(p, parts.astype(np.int64)) if parts.sum() <= MAX_NODES else nodes
         ends = self.equations.problem._positions(p)
         return Solution(ends, p.copy(), tuple(nodes.places(p)), iterations, self._records(values, p), conditioning)
 
     def mean_magnitude(self, x: Array) -> Array:
         values, p = self.split(x)
-        widths = np.abs(self.mesh.points(p)[1])
-        return WEIGHTS @ (widths @ np.abs(values).reshape(len(widths), -1)).reshape(STAGES, -1) / widths.sum()
+        means = np.empty(self.n)
+        stages.average(WEIGHTS, self.mesh.points(p)[1], values, means)
+        return means
 
     def _spread(self, sizes: Array, p: Array) -> Array:
         """The size of each unknown, from that of y on each interval."""
-        return self.joined(
-            sizes.repeat(STAGES, axis=0).reshape(-1, STAGES, self.n), np.maximum(np.abs(p), self.scale[self.n :])
-        )
+        size = np.empty(self._length)
+        stages.spread(sizes, self._entries, size)
+        if self.k:
+            size[self._of_p] = np.maximum(np.abs(p), self.scale[self.n :])
+        return size
 
     def _changes(self, t: Array, widths: Array, values: Array, p: Array, jacobians: Array = _NO_JACOBIANS) -> Array:
         """h f at the places t of each interval. Its derivatives are filled in if `jacobians` is given."""
@@ -193,3 +197,12 @@ def _stage_residuals(values: Array, changes: Array) -> Array:
     residuals = np.empty(len(values) * (STAGES - 1) * values.shape[2])
     stages.integrate(INTEGRALS, values, changes, residuals)
     return residuals
+
+
+def _growth_rates(jacobians: Array, negligible: float) -> Array:
+    """Those of f_y, from the Jacobians by y and p at m places in each interval; shape (N, m, n)."""
+    if (n := jacobians.shape[2]) != 2:
+        return growth_rates(jacobians[..., :n], negligible)
+    rates = np.empty(jacobians.shape[:3])
+    stages.growth_of_two(jacobians, rates)
+    return rates

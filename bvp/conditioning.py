@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linear import Factorisation
+from .linear import Factorisation, largest
 from .problem import Array
 
 # A Jacobian this close to counting as singular leaves the solution all but undetermined.
@@ -22,9 +22,9 @@ def is_out_of_reach(factors: Factorisation, first: list[int], n: int) -> bool:
     Conditions that repeat one another, or that a whole family meets, make the Jacobian singular too. But then the
     answer is one of many solutions, while here it may be far from the only one.
     """
-    slack = np.abs(factors.slack)
-    if slack.max() < NEARLY * factors.SINGULAR_SLACK:
+    if largest(factors.slack) < NEARLY * factors.SINGULAR_SLACK:
         return False
+    slack = np.abs(factors.slack)
     if not np.isfinite(slack).all():  # only an exponential overflows
         return True
     nodes, weights = slack[: n * first[-1]].reshape(-1, n), np.abs(factors.weakest_equations)

@@ -1,7 +1,7 @@
 """Residuals and derivatives of the boundary and interior-point conditions."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +14,21 @@ from .problem import Array, Point, Problem, Unknown, as_rows
 class _Group(NamedTuple):
     """The conditions of a `point`, or of the boundary, as a `function` of y there and p.
 
-    `varied` are the entries of that argument by which it is differentiated.
+    `varied` are the entries of that argument by which it is differentiated, and `directions` are their `_directions`.
     """
 
     function: Callable[[Array], Array]
     point: Point | None
     varied: Any
+    directions: Any
+
+
+class _Argument(NamedTuple):
+    """Where in x a group's argument is, where its varied entries are, and where y on the right of its point begins."""
+
+    columns: Any
+    varied: Any
+    right: int
 
 
 class Conditions:
@@ -33,60 +42,58 @@ class Conditions:
         self._groups = [self._group(partial(self._at_point, point), point, n + k) for point in problem.interior]
         self._groups.append(self._group(self._at_boundary, None, 2 * n + k))
         self._first: list[int] = []
-        self._columns: list[Any] = []
+        self._located: list[_Argument] = []
 
-    def residuals(self, x: Array, first: list[int]) -> list[Array]:
+    def residuals(self, x: Array, first: list[int]) -> Array:
         residuals = []
-        for group, columns, node in zip(self._groups, self._arguments(first), first[1:], strict=True):
-            found = self._on(group.function, x[columns][:, None])[:, 0]
-            residuals.append(self._joined(x, self._n * node, group.point, found))
-        return residuals
+        for group, (columns, _, right) in zip(self._groups, self._arguments(first), strict=True):
+            v = x[columns]
+            found = group.function(v[:, None])[:, 0] if self._problem.vectorized else group.function(v)
+            residuals.append(self._joined(x, right, group.point, found))
+        return np.concatenate(residuals)
 
     def linearise(self, x: Array, first: list[int], size: Array, matrix: Matrix, row: int) -> list[Array]:
         """The residuals. Their derivatives, by finite differences, are added to `matrix` from `row` on."""
-        n, residuals, blocks = self._n, [], []
-        for group, columns, node in zip(self._groups, self._arguments(first), first[1:], strict=True):
+        n, arguments, residuals, blocks = self._n, self._arguments(first), [], []
+        for group, (columns, _, right) in zip(self._groups, arguments, strict=True):
             count, step = len(group.varied), DIFFERENCE_STEP * size[columns]
-            # A column for each trial value: a step ahead in each entry, perhaps a step back in each, and last no step.
-            trials, each = (
-                x[columns][:, None].repeat((1 if self._one_sided else 2) * count + 1, axis=1),
-                np.arange(count),
-            )
-            trials[group.varied, each] += step[group.varied]
-            if not self._one_sided:
-                trials[group.varied, count + each] -= step[group.varied]
-            found = self._on(group.function, trials)
-            residuals.append(self._joined(x, n * node, group.point, found[:, -1]))
-            behind, steps = (found[:, -1:], 1) if self._one_sided else (found[:, count:-1], 2)
-            blocks.append((columns[group.varied], (found[:, :count] - behind) / (steps * step[group.varied])))
+            found = self._on(group.function, x[columns][:, None] + step[:, None] * group.directions)
+            residuals.append(self._joined(x, right, group.point, found[:, -1]))
+            behind, spread = (found[:, -1:], step) if self._one_sided else (found[:, count:-1], step + step)
+            blocks.append((found[:, :count] - behind) / spread[group.varied])
         if surplus := row + sum(map(len, residuals)) - len(x):
             raise ValueError(
                 f"boundary and interior points give {n + self._k + surplus} conditions; {n} states and {self._k} "
                 f"parameters need {n + self._k}"
             )
-        for group, node, residual, (columns, block) in zip(self._groups, first[1:], residuals, blocks, strict=True):
+        for group, (_, varied, right), residual, block in zip(self._groups, arguments, residuals, blocks, strict=True):
             if group.point:
-                matrix.add_diagonal(row, n * node - n, n, 1.0)
-                matrix.add_diagonal(row, n * node, n, -1.0)
+                matrix.add_diagonal(row, right - n, n, 1.0)
+                matrix.add_diagonal(row, right, n, -1.0)
             row += len(residual)
-            matrix.add(row - len(block), columns, block)
+            matrix.add(row - len(block), varied, block)
         return residuals
 
     def _group(self, function: Callable[[Array], Array], point: Point | None, length: int) -> _Group:
-        varied = list(range(length))
+        varied = tuple(range(length))
         if point and point.parameters is not None:
-            varied = [*range(self._n), *sorted({self._n + int(index) for index in point.parameters})]
-        return _Group(function, point, np.array(varied))
+            varied = (*range(self._n), *sorted({self._n + int(index) for index in point.parameters}))
+        return _Group(function, point, np.array(varied), _directions(length, varied, self._one_sided))
 
-    def _arguments(self, first: list[int]) -> list[Any]:
-        """Where in x the argument of each group is."""
+    def _arguments(self, first: list[int]) -> list[_Argument]:
         if first != self._first:
             n, nodes = self._n, self._n * first[-1]
             of_p = range(nodes, nodes + self._k)
-            self._columns = [np.array([*range(n * node - n, n * node), *of_p]) for node in first[1:-1]]
-            self._columns.append(np.array([*range(n), *range(nodes - n, nodes), *of_p]))
-            self._first = first
-        return self._columns
+            columns = [np.array([*range(n * node - n, n * node), *of_p]) for node in first[1:-1]]
+            columns.append(np.array([*range(n), *range(nodes - n, nodes), *of_p]))
+            self._first, self._located = (
+                first,
+                [
+                    _Argument(own, own[group.varied], n * node)
+                    for own, group, node in zip(columns, self._groups, first[1:], strict=True)
+                ],
+            )
+        return self._located
 
     def _joined(self, x: Array, right: int, point: Point | None, found: Array) -> Array:
         if not point:
@@ -118,3 +125,11 @@ class Conditions:
         if point.conditions:
             parts.append(as_rows(point.conditions(t, left, right, p), v))
         return parts[0] if len(parts) == 1 else np.concatenate([v[:0], *parts])
+
+
+@lru_cache(maxsize=32)
+def _directions(length: int, varied: tuple[int, ...], one_sided: bool) -> Any:
+    """A column for each trial value: a step ahead in each varied entry, perhaps one back in each, and last none."""
+    ahead = np.eye(length, dtype=np.int8)[:, varied]
+    still = np.zeros((length, 1), np.int8)
+    return np.ascontiguousarray(np.hstack([ahead, still] if one_sided else [ahead, -ahead, still]))

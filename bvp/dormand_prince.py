@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from scipy.integrate import DOP853
 
 from .compiling import call_field, inner
-from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM
+from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM, REMEMBERED
 from .problem import Array
 
 STAGES = 12
@@ -31,8 +31,17 @@ MAX_GROWTH = 50.0
 MAX_STEPS = 20_000
 # Rejected steps this much shorter than the whole interval mean a pole, which is not worth creeping up to.
 SHORTEST_STEP = 1e-14
+# An interval's first step is at least this share of it.
+SHORTEST_START = 0.04
 # The stages are summed over this many entries at a time, which stay in the processor's nearest cache.
 CHUNK = 1024
+# With fewer entries than this, a loop over them takes longer to start than to run.
+FEW_ENTRIES = 32
+# The dense output's defect is sampled at these fractions of a step. Its error is at most about this share of h times
+# the larger sample.
+SAMPLED, DEFECT_SHARE = (0.375, 0.9), 0.25
+# That error is not passed on to the next step, so it may be this many times as large as a step's.
+DENSE_ALLOWANCE = 50.0
 
 # The C library's, as numba's is a part of its runtime.
 _nextafter = types.ExternalFunction("nextafter", types.float64(types.float64, types.float64))
@@ -57,6 +66,21 @@ def _matrix(address: int, rows: int, columns: int) -> Any:
 @inner
 def _stage(field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: int, trial: Array, rates: Array) -> None:
     address, context, n, columns, _ = field
+    if len(z) < FEW_ENTRIES:
+        for i in range(np.uint64(len(z))):
+            total = z[i]
+            for j in range(np.uint64(row)):
+                total += h * COUPLING[row, j] * rates[j, i]
+            trial[i] = total
+    else:
+        _sum_in_chunks(row, h, z, trial, rates)
+    inside = min(max(t + ABSCISSAE[row] * h, piece[0]), piece[1])
+    y, dy = trial.ctypes.data, rates[row].ctypes.data
+    call_field(address, context, inside, y, p, y + 8 * n, columns, dy, dy + 8 * n)
+
+
+@inner
+def _sum_in_chunks(row: int, h: float, z: Array, trial: Array, rates: Array) -> None:
     for chunk in range((len(z) + CHUNK - 1) // CHUNK):
         first, last = np.uint64(chunk * CHUNK), np.uint64(min(len(z), (chunk + 1) * CHUNK))
         for i in range(first, last):
@@ -66,9 +90,6 @@ def _stage(field: Any, row: int, t: float, h: float, piece: Any, z: Array, p: in
             if weight != 0.0:
                 for i in range(first, last):
                     trial[i] += weight * rate[i]
-    inside = min(max(t + ABSCISSAE[row] * h, piece[0]), piece[1])
-    y, dy = trial.ctypes.data, rates[row].ctypes.data
-    call_field(address, context, inside, y, p, y + 8 * n, columns, dy, dy + 8 * n)
 
 
 @inner
@@ -108,6 +129,29 @@ def _record(record: Array, t: float, h: float, z: Array, new: Array, rates: Arra
 
 
 @inner
+def _dense_error(field: Any, record: Array, piece: Any, p: int, floor: Array, scratch: Array) -> float:
+    """The relative error of one step's dense output u, from its defect u′ − f(t, u) wherever f is a number."""
+    address, context, n, _, _ = field
+    t, h, worst = record[0], record[1], 0.0
+    y, dy = scratch[0].ctypes.data, scratch[2].ctypes.data
+    for fraction in SAMPLED:
+        for i in range(n):
+            value, slope = record[2 + 7 * n + i], 0.0
+            for power in range(6, -1, -1):
+                factor, sign = (1 - fraction, -1.0) if power % 2 else (fraction, 1.0)
+                value, slope = record[2 + power * n + i] + factor * value, sign * value + factor * slope
+            if not np.isfinite(value):
+                return np.inf
+            scratch[0, i], scratch[1, i] = value, slope
+        call_field(address, context, min(max(t + fraction * h, piece[0]), piece[1]), y, p, y, 0, dy, dy)
+        for i in range(n):
+            defect = abs(scratch[1, i] - h * scratch[2, i]) / (floor[i] + abs(scratch[0, i]))
+            if defect > worst:
+                worst = defect
+    return DEFECT_SHARE * worst
+
+
+@inner
 def _next_piece(breaks: Array, t: float, end: float) -> tuple[float, tuple[float, float]]:
     """Where smooth integration from t must stop, and the open interval in which f is to be sampled."""
     stop = end
@@ -120,49 +164,74 @@ def _next_piece(breaks: Array, t: float, end: float) -> tuple[float, tuple[float
 
 @inner
 def _integrate(
-    field: Any, t: float, end: float, p: int, breaks: Array, floor: Array, tolerance: float, work: Array, dense: Any
-) -> tuple[int, float, int]:
+    field: Any,
+    t: float,
+    end: float,
+    h: float,
+    p: int,
+    breaks: Array,
+    floor: Array,
+    tolerance: float,
+    work: Array,
+    remembered: Array,
+    dense: Any,
+) -> tuple[int, float, float, int]:
     """Integrate z = `work[0]` in place from t towards `end`, in either direction, until the sensitivities have grown.
 
+    The `remembered` steps, as shares of that distance, are repeated until one is 0 or is rejected. Others are chosen,
+    beginning with h, and are remembered in their turn.
+
     It leaves z' at the start in `work[1]`, and at the place reached in `work[4]`. `dense` is the dense output so far,
-    which has no rows if none is wanted, and the number of rows in use. Returns the outcome, the place and that number.
+    which has no rows if none is wanted, and the number of rows in use. Returns the outcome, the place, the step to go
+    on with, and that number.
     """
     n, columns, origin, (records, count) = field[2], field[3], field[4], dense
     z, new, trial, size = work[0], work[2], work[3], work.shape[1]
-    rates = _matrix(work[4].ctypes.data, 16, size)
+    rates, scratch = _matrix(work[4].ctypes.data, 16, size), _matrix(work[5 + STAGES].ctypes.data, 3, size)
     stop, piece = _next_piece(breaks, t, end)
     _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
     for i in range(n):
         work[1, i] = rates[0, i]
     for i in range(n if t != end else 0):
         if np.isnan(rates[0, i]):  # no shorter step would help
-            return FAILED, t, count
-    h, attempts, shortest = end - t, 0, SHORTEST_STEP * abs(end - t)
+            return FAILED, t, h, count
+    distance, attempts, accepted = end - t, 0, 0
     while t != end:
+        if attempts == accepted < len(remembered) and remembered[accepted] != 0.0:
+            h = remembered[accepted] * distance
+        if attempts == accepted and t + h == t:  # the interval has shrunk to a few digits of t
+            h = stop - t
         arrives = abs(h) * 1.01 >= abs(stop - t)
         step = stop - t if arrives else h
         attempts += 1
-        if attempts > MAX_STEPS or abs(h) < shortest or t + step == t:
-            return FAILED, t, count
+        if attempts > MAX_STEPS or abs(h) < SHORTEST_STEP * abs(distance) or t + step == t:
+            return FAILED, t, h, count
         for row in range(1, STAGES + 1):
             _stage(field, row, t, step, piece, z, p, new, rates)
         # Where a segment begins f may have a kink, as quadratic drag has at rest.
-        error = max(
-            _error(rates, step, z, new, floor, 0, n, t != origin) / tolerance,
-            _error(rates, step, z, new, floor, n, size, True) / (SENSITIVITY_SHARE * np.sqrt(tolerance)),
-        )
+        error = _error(rates, step, z, new, floor, 0, n, t != origin) / tolerance
+        if columns:
+            allowed = SENSITIVITY_SHARE * np.sqrt(tolerance)
+            error = max(error, _error(rates, step, z, new, floor, n, size, True) / allowed)
+        if len(records) and error <= 1.0:
+            if count == len(records):
+                return NO_ROOM, t, h, count
+            for row in range(STAGES + 1, 16):
+                _stage(field, row, t, step, piece, z, p, trial, rates)
+            _record(records[count], t, step, z, new, rates)
+            between = _dense_error(field, records[count], piece, p, floor, scratch)
+            error = max(error, between / (DENSE_ALLOWANCE * tolerance))
         factor = min(6.0, max(0.2, 0.85 * error**-0.125))
         if error > 1.0:
             h = step * factor
             continue
-        if len(records):
-            if count == len(records):
-                return NO_ROOM, t, count
-            for row in range(STAGES + 1, 16):
-                _stage(field, row, t, step, piece, z, p, trial, rates)
-            _record(records[count], t, step, z, new, rates)
-            count += 1
-        t, h = (stop, h) if arrives else (t + step, step * factor)
+        if accepted < len(remembered):
+            remembered[accepted] = h / distance
+        accepted, count = accepted + 1, count + (len(records) > 0)
+        t = stop if arrives else t + step
+        # A step that was cut short says little against a longer one.
+        if not arrives or abs(step * factor) > abs(h):
+            h = step * factor
         for i in range(size):
             z[i], rates[0, i] = new[i], rates[STAGES, i]
         if t == end:
@@ -170,41 +239,42 @@ def _integrate(
         # The diagonal grows with any exponential mode, and unlike a norm it does not depend on the units of y.
         for i in range(n if columns else 0):
             if abs(z[n + i * columns + i]) > MAX_GROWTH:
-                return GREW, t, count
+                return GREW, t, h, count
         if arrives:
             stop, piece = _next_piece(breaks, t, end)
             _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
-    return ARRIVED, t, count
+    return ARRIVED, t, h, count
 
 
 def march(
     address: int,
     context: int,
     n: int,
-    columns: int,
-    a: float,
-    b: float,
-    tolerance: float,
-    probing: int,
     nodes: int,
     break_count: int,
-    inputs: int,
+    mesh: int,
+    a: float,
+    b: float,
+    values_at: int,
+    p: int,
+    tolerance: float,
+    columns: int,
+    probing: int,
     memory: int,
     rows_at: int,
     most_rows: int,
     records_at: int,
     most_records: int,
 ) -> None:
-    """The work of `integrator.march`, with its arrays given by their addresses.
+    """The work of `Integrator`, with its arrays given by their addresses.
 
-    `inputs` has the fractions, the values, the breaks, the scales and p, one after the other. `memory` is room to work
-    in, and is left with the outcome, the place reached, and the numbers of rows and records that were written.
+    `mesh` has each interval's remembered steps, the fractions, the breaks and the scales, one after the other. `memory`
+    is room to work in, and is left with the outcome, the place reached, and the numbers of rows and records written.
     """
-    field, size = (address, context, n, columns, a), n * (1 + columns)
-    fractions, values = _vector(inputs, nodes), _matrix(inputs + 8 * nodes, nodes, n)
-    breaks = _vector(inputs + 8 * nodes * (1 + n), break_count)
-    scale_at = inputs + 8 * (nodes * (1 + n) + break_count)
-    scale, p = _reals(scale_at), scale_at + 8 * max(n, columns)
+    field, size, values = (address, context, n, columns, a), n * (1 + columns), _matrix(values_at, nodes, n)
+    fractions_at = mesh + 8 * REMEMBERED * (nodes - 1)
+    fractions, breaks = _vector(fractions_at, nodes), _vector(fractions_at + 8 * nodes, break_count)
+    scale = _reals(fractions_at + 8 * (nodes + break_count))
     result, floor, work = _reals(memory), _vector(memory + 32, size), _matrix(memory + 32 + 8 * size, 20, size)
     rows, records = _matrix(rows_at, most_rows, 2 + 3 * n + size), _matrix(records_at, most_records, 2 + 8 * n)
     for i in range(n):
@@ -212,8 +282,10 @@ def march(
         for j in range(columns):
             floor[n + i * columns + j] = scale[i] / scale[j]
     used = count = 0
+    h = b - a
     for k in range(nodes - 1):
         here, target = fractions[k], fractions[k + 1]
+        remembered = _vector(mesh + 8 * REMEMBERED * k, 0 if columns else REMEMBERED)
         for i in range(n):
             work[0, i] = values[k, i]
         while here < target:
@@ -226,17 +298,22 @@ def march(
                 for j in range(columns):
                     work[0, n + i * columns + j] = 1.0 if i == j else 0.0
             start, end = a + (b - a) * here, b if target == 1 else a + (b - a) * target
-            outcome, t, count = _integrate(field, start, end, p, breaks, floor, tolerance, work, (records, count))
+            # The interval before suggests a step. But a guess may be far wilder there, so it is not taken too short.
+            h = np.copysign(min(max(abs(h), SHORTEST_START * abs(end - start)), abs(end - start)), end - start)
+            outcome, t, h, count = _integrate(
+                field, start, end, h, p, breaks, floor, tolerance, work, remembered, (records, count)
+            )
             result[0], result[1], result[2], result[3] = outcome, t, used, count
             if outcome == NO_ROOM or (outcome == FAILED and not probing):
                 return
             row[0], row[1] = here, target if outcome == ARRIVED else (t - a) / (b - a)
             for i in range(n):
                 row[2 + n + i], row[2 + 2 * n + i] = work[1, i], work[4, i]
-            for i in range(size):
+                row[2 + 3 * n + i] = work[0, i] - values[k + 1, i] if outcome == ARRIVED else 0.0
+            for i in range(n, size):
                 row[2 + 3 * n + i] = work[0, i]
             here = target if probing else row[1]
     result[0], result[1], result[2], result[3] = ARRIVED, b, used, count
 
 
-EXPORTED = {march: "void(i8, i8, i8, i8, f8, f8, f8, i8, i8, i8, i8, i8, i8, i8, i8, i8)"}
+EXPORTED = {march: "void(i8, i8, i8, i8, i8, i8, f8, f8, i8, i8, f8, i8, i8, i8, i8, i8, i8, i8)"}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +36,7 @@ class Equations:
             raise ValueError(f"rhs has {len(rhs)} functions for {len(ends) - 1} segments; give one, or one for each")
         self.length = ends[-1] - ends[0]
         counts = [1 + int(intervals * ((b - a) / self.length) * (1 - 1e-9)) for a, b in pairwise(ends)]
-        self.fractions = [np.arange(count + 1) / count for count in counts]
+        self.fractions = [_even_fractions(count) for count in counts]
         self.places = just_inside(node_places(ends, self.fractions))
         self.values = guess(np.concatenate(self.places))
 
@@ -48,6 +49,11 @@ class Equations:
     def reraise(self) -> None:
         """Raise what a right-hand side has raised inside compiled code."""
         self._adapter.reraise()
+
+
+@lru_cache(maxsize=64)
+def _even_fractions(count: int) -> Array:
+    return np.arange(count + 1) / count
 
 
 def node_places(ends: Sequence[float] | Array, fractions: list[Array]) -> list[Array]:

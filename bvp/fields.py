@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .addresses import address_of
 from .problem import Array, CompiledField, Function, Rhs
 
 # The cube root of the machine precision balances rounding against truncation in a central difference.
@@ -53,7 +54,7 @@ class Fields:
             from .jitted import compiled_field
 
             compiled = compiled_field(rhs, n, k, DIFFERENCE_STEP)
-            return CompiledField(compiled.address, self._scale.ctypes.data, k, (compiled, self._scale))
+            return CompiledField(compiled.address, address_of(self._scale), k, (compiled, self._scale))
         callback = _CALLBACK(self._interpreted(rhs))
         return CompiledField(ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, k, callback)
 
@@ -65,7 +66,7 @@ class Fields:
         n, k = self._states, self._parameters
         y, p, dy, s, ds = np.empty(n), np.empty(k), np.empty(n), np.empty((n, n + k)), np.empty((n, n + k))
         # Copying into standing arrays is far quicker in Python than wrapping each pointer in a new one.
-        y_here, p_here, dy_here, s_here, ds_here = (array.ctypes.data for array in (y, p, dy, s, ds))
+        y_here, p_here, dy_here, s_here, ds_here = map(address_of, (y, p, dy, s, ds))
 
         def field(_: int, t: float, y_at: int, p_at: int, s_at: int, columns: int, dy_at: int, ds_at: int) -> None:
             memmove(y_here, y_at, y.nbytes)

@@ -11,6 +11,7 @@ from .solution import Solution
 
 # Where a function is sampled for its size: unevenly, so as to miss the zeros of a sine.
 SAMPLED = np.linspace(0, 1, 7) ** 1.3
+EVEN_WEIGHTS = np.full(len(SAMPLED), 1 / len(SAMPLED))
 
 
 class Guess:
@@ -39,4 +40,4 @@ class Guess:
         if len(self.steps) and self.steps[0] < self.steps[-1]:
             widths, middles = np.abs(self.steps[1:] - self.steps[:-1]), (self.steps[1:] + self.steps[:-1]) / 2
             return widths @ np.abs(self(middles)) / widths.sum()
-        return np.abs(self(a + (b - a) * SAMPLED)).sum(axis=0) / len(SAMPLED)
+        return EVEN_WEIGHTS.dot(np.abs(self(a + (b - a) * SAMPLED)))

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_double, c_int64
+from typing import NamedTuple
 
 import numpy as np
 
-from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM
-from .problem import Array
+from .addresses import address_of
+from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM, REMEMBERED
+from .problem import Array, CompiledField
 
-__all__ = ["ARRIVED", "FAILED", "MAX_NODES", "march", "use_machine_code"]
+__all__ = ["ARRIVED", "FAILED", "MAX_NODES", "Integrator", "March", "use_machine_code"]
 
 MAX_NODES = 100_000
 # Room for so many further nodes, and for so many steps. If that is too little, it is multiplied and the work repeated.
@@ -19,7 +21,9 @@ _compiled: list[Callable[..., None]] = []
 
 def use_machine_code(address: int) -> None:
     """For a caller that keeps `dormand_prince.march` compiled itself, and so is spared starting numba."""
-    _compiled[:] = [CFUNCTYPE(None, *[c_int64] * 4, *[c_double] * 3, *[c_int64] * 9)(address)]
+    _compiled[:] = [
+        CFUNCTYPE(None, *[c_int64] * 6, c_double, c_double, c_int64, c_int64, c_double, *[c_int64] * 7)(address)
+    ]
 
 
 def _function() -> Callable[..., None]:
@@ -31,47 +35,60 @@ def _function() -> Callable[..., None]:
     return _compiled[0]
 
 
-def march(
-    address: int,
-    context: int,
-    columns: int,
-    a: float,
-    b: float,
-    fractions: Array,
-    values: Array,
-    p: Array,
-    breaks: Array,
-    scale: Array,
-    tolerance: float,
-    probing: bool,
-    dense: bool,
-) -> tuple[int, float, Array, Array]:
-    """Integrate from each node of the segment [a, b] to the next. Nodes are at `fractions` of it and have `values`.
+class March(NamedTuple):
+    """How an integration ended and where, with a row for each interval and a record of dense output for each step.
 
-    `scale` has the sizes of y and then of p. With `columns` > 0 the sensitivities to the first `columns` entries of
-    (y, p) are carried along, and a node is added wherever they have grown too much. When `probing` a guess, an unstable
-    mode has spoilt the value reached there, so the rest of that interval is skipped instead.
-
-    Returns the outcome, the place reached, a row for each interval, and the dense output with a row for each step. A
-    row has the fractions at which the interval starts and stops, y at the start, y' at both, and last y at the stop
-    with its sensitivities.
+    A row has the fractions at which the interval starts and stops, y at the start, y' at both, the defect y(stop) −
+    y(next node), and last the sensitivities of y(stop).
     """
-    nodes, n = values.shape
-    size, function = n * (1 + columns), _function()
-    inputs = np.concatenate((fractions, values.ravel(), breaks, scale[: max(n, columns)], p))
-    memory = np.empty(4 + 21 * size)
-    given = address, context, n, columns, a, b, tolerance, probing, nodes, len(breaks), inputs.ctypes.data
-    most_rows, most_records = 2 * nodes + SPARE_ROWS, (RECORDS + 2 * nodes) * dense
-    while True:
-        rows, records = np.empty((most_rows, 2 + 3 * n + size)), np.empty((most_records, 2 + 8 * n))
-        room = rows.ctypes.data, most_rows, records.ctypes.data if dense else 0, most_records
-        function(*given, memory.ctypes.data, *room)
-        outcome, reached, used, count = memory[:4].tolist()
-        if outcome != NO_ROOM:
-            return int(outcome), reached, rows[: int(used)], records[: int(count)].copy()
-        if dense:
-            most_records *= MORE_ROOM
-        elif most_rows >= MAX_NODES:
-            return GREW, reached, rows, records
-        else:
-            most_rows = min(MORE_ROOM * most_rows, MAX_NODES)
+
+    outcome: int
+    reached: float
+    rows: Array
+    records: Array
+
+
+class Integrator:
+    """For a segment with nodes at these `fractions` of it. `scale` has the sizes of the n states and then of p.
+
+    An integration without sensitivities repeats the steps of the one before, as far as they still meet the tolerance.
+    So next to none is rejected, and the defects are smooth functions of the values.
+    """
+
+    def __init__(self, field: CompiledField, n: int, fractions: Array, breaks: Array, scale: Array) -> None:
+        self._n, self._intervals, self._columns = n, len(fractions) - 1, n + field.parameters
+        self._mesh = np.concatenate((np.zeros(REMEMBERED * self._intervals), fractions, breaks, scale))
+        self._given = field.address, field.context, n, len(fractions), len(breaks), address_of(self._mesh)
+        self._function = _function()
+
+    def forget_steps(self) -> None:
+        """They may be needlessly short for other values, or at a looser tolerance."""
+        self._mesh[: REMEMBERED * self._intervals] = 0.0
+
+    def march(
+        self, a: float, b: float, values: int, p: int, tolerance: float, sensitivities: bool, probing: bool, dense: bool
+    ) -> March:
+        """Integrate from each node of the segment [a, b] to the next. `values` and `p` are given by their addresses.
+
+        With the `sensitivities` to y and p, a node is added wherever they have grown too much. When `probing` a guess,
+        an unstable mode has spoilt the value reached there, so the rest of that interval is skipped instead.
+        """
+        n, columns = self._n, self._columns * sensitivities
+        size = n * (1 + columns)
+        memory = np.empty(4 + 21 * size)
+        given = *self._given, a, b, values, p, tolerance, columns, probing, address_of(memory)
+        most_rows = 2 * self._intervals + SPARE_ROWS if sensitivities else self._intervals
+        most_records = RECORDS + 2 * self._intervals if dense else 0
+        while True:
+            rows, records = np.empty((most_rows, 2 + 3 * n + size)), np.empty((most_records, 2 + 8 * n))
+            self._function(*given, address_of(rows), most_rows, address_of(records) if dense else 0, most_records)
+            outcome, reached, used, count = memory[:4].tolist()
+            if outcome != NO_ROOM:
+                written = records[: int(count)].copy() if dense else records
+                return March(int(outcome), reached, rows[: int(used)], written)
+            if dense:
+                most_records *= MORE_ROOM
+            elif most_rows >= MAX_NODES:
+                return March(GREW, reached, rows, records)
+            else:
+                most_rows = min(MORE_ROOM * most_rows, MAX_NODES)

@@ -6,8 +6,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba import carray, types
+from numba.core import cgutils
 
-from .problem import Array, Rhs
+from .problem import Rhs
 
 _REALS = types.CPointer(types.float64)
 _SIGNATURE = types.void(types.int64, types.float64, _REALS, _REALS, _REALS, types.int64, _REALS, _REALS)
@@ -21,50 +22,65 @@ def _as_pointer(_typing: Any, address: Any) -> Any:
     return _REALS(types.int64), generate
 
 
+@numba.extending.intrinsic(prefer_literal=True)
+def _on_stack(_typing: Any, count: Any) -> Any:
+    """Room for a constant number of reals, until the calling function returns."""
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(types.float64), count.literal_value)
+
+    return _REALS(count), generate
+
+
 @lru_cache(maxsize=64)
 def compiled_field(rhs: Rhs, n: int, k: int, difference_step: float) -> Any:
-    """Nothing is allocated here, as that would cost more than a small right-hand side does."""
+    """Nothing is allocated here, and arrays are passed as pointers, as either would cost more than a small f does."""
     function: Any = rhs.function
     jacobian: Any = rhs.jacobian
+    width = n + k
 
-    def by_differences(t: float, y: Array, p: Array, s: Array, ds: Array, scale: Array) -> None:
-        for j in range(n + k):
-            varied, index = (y, j) if j < n else (p, j - n)
-            centre = varied[index]
+    @numba.njit(inline="always")
+    def add_entry(ds: Any, i: int, j: int, entry: float, s: Any) -> None:
+        """What ∂f_i/∂(y, p)_j adds to the sensitivities' rates."""
+        if j < n:
+            for column in range(width):
+                ds[i * width + column] += entry * s[j * width + column]
+        else:
+            ds[i * width + j] += entry
+
+    def by_differences(t: float, y: Any, p: Any, s: Any, ds: Any, scale: Any) -> None:
+        varied, ahead = carray(_on_stack(width), width), _on_stack(n)
+        for j in range(width):
+            varied[j] = y[j] if j < n else p[j - n]
+        for j in range(width):
+            centre = varied[j]
             step = difference_step * max(abs(centre), scale[j])
-            for side in (1.0, -1.0):
-                varied[index] = centre + side * step
-                rate = function(t, y, p)
-                for i in range(n):
-                    _add_entry(ds, i, j, side * rate[i] / (2 * step), s)
-            varied[index] = centre
+            varied[j] = centre + step
+            rate = function(t, varied[:n], varied[n:])
+            for i in range(n):
+                ahead[i] = rate[i]
+            varied[j] = centre - step
+            rate, inverse = function(t, varied[:n], varied[n:]), 0.5 / step
+            for i in range(n):
+                add_entry(ds, i, j, (ahead[i] - rate[i]) * inverse, s)
+            varied[j] = centre
 
-    def as_given(t: float, y: Array, p: Array, s: Array, ds: Array, scale: Array) -> None:
-        matrix = jacobian(t, y, p)
+    def as_given(t: float, y: Any, p: Any, s: Any, ds: Any, scale: Any) -> None:
+        matrix = jacobian(t, carray(y, n), carray(p, k))
         for i in range(n):
-            for j in range(n + k):
-                _add_entry(ds, i, j, matrix[i][j], s)
+            for j in range(width):
+                add_entry(ds, i, j, matrix[i][j], s)
 
     propagate = numba.njit(error_model="numpy")(by_differences if jacobian is None else as_given)
 
     def field(context: int, t: float, y: Any, p: Any, s: Any, columns: int, dy: Any, ds: Any) -> None:
         dy[0] = np.nan  # stays if the function raises
         if columns:
-            rates = carray(ds, (n, n + k))
-            rates.fill(0.0)
-            propagate(t, carray(y, n), carray(p, k), carray(s, (n, n + k)), rates, carray(_as_pointer(context), n + k))
+            for i in range(n * width):
+                ds[i] = 0.0
+            propagate(t, y, p, s, ds, _as_pointer(context))
         rate = function(t, carray(y, n), carray(p, k))
         for i in range(n):
             dy[i] = rate[i]
 
     return numba.cfunc(_SIGNATURE, error_model="numpy")(field)
-
-
-@numba.njit(inline="always")
-def _add_entry(ds: Array, i: int, j: int, entry: float, s: Array) -> None:
-    """What ∂f_i/∂(y, p)_j adds to the sensitivities' rates."""
-    if j < len(s):
-        for column in range(s.shape[1]):
-            ds[i, column] += entry * s[j, column]
-    else:
-        ds[i, j] += entry

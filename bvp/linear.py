@@ -13,7 +13,7 @@ from .problem import Array
 from .solution import NoConvergence
 
 # Up to this size LAPACK has finished before SuperLU has begun.
-DENSE_SIZE = 130
+DENSE_SIZE = 200
 # A singular matrix is nudged so that it has factors. Directions that it shrinks below the damping are left alone.
 NUDGE, DAMPING = 1e-12, 1e-7
 
@@ -35,7 +35,10 @@ class Matrix:
         raise NotImplementedError
 
     def equilibrated(self, size: Array) -> tuple[Any, Array]:
-        """With its columns multiplied by `size` and its rows divided by their sums of magnitudes; and those sums."""
+        """With its columns multiplied by `size` and its rows divided by their sums of magnitudes; and those sums.
+
+        That uses the matrix up.
+        """
         raise NotImplementedError
 
     def add_intervals(self, row: int, column: int, sensitivities: Array, p_column: int) -> None:
@@ -55,20 +58,26 @@ class DenseMatrix(Matrix):
         self.size, self._array = size, np.zeros((size, size))
 
     def add(self, row: int, columns: Any, block: Array) -> None:
-        columns = columns if isinstance(columns, np.ndarray) else slice(columns, columns + block.shape[1])
-        self._array[row : row + len(block), columns] += block
+        rows = self._array[row : row + len(block)]
+        if isinstance(columns, np.ndarray):
+            rows[:, columns] = rows.take(columns, 1) + block
+        else:
+            rows[:, columns : columns + block.shape[1]] += block
 
     def add_staircase(self, row: int, column: int, blocks: Array) -> None:
-        count, n, _ = blocks.shape
-        square, each = self._array[row : row + count * n, column : column + count * n], np.arange(count)
-        square.reshape(count, n, count, n)[each, :, each] = blocks
+        down, across = self._array.strides
+        corner, strides = row * down + column * across, (blocks.shape[1] * (down + across), down, across)
+        np.ndarray(blocks.shape, float, self._array, corner, strides)[...] = blocks
 
     def add_diagonal(self, row: int, column: int, length: int, value: float) -> None:
-        self._array.ravel()[row * self.size + column :: self.size + 1][:length] = value
+        corner, stride = row * self.size + column, self.size + 1
+        self._array.ravel()[corner : corner + length * stride : stride] = value
 
     def equilibrated(self, size: Array) -> tuple[Any, Array]:
         sums = checked_sums(np.abs(self._array).dot(size))
-        return self._array * size / sums[:, None], sums
+        self._array *= size
+        self._array /= sums[:, None]
+        return self._array, sums
 
 
 class SparseMatrix(Matrix):
@@ -125,20 +134,17 @@ class Factorisation:
 
     def __init__(self, matrix: Matrix, size: Array) -> None:
         self._matrix, self._row_size = matrix.equilibrated(size)
-        self._least_squares: Any = None
+        self.singular = False
         if not self._factorise(self._matrix):
             self._factorise(self._matrix + sparse.diags_array(NUDGE * (2 + scattered(matrix.size)), format="csc"))
             self.regularise()
-
-    @property
-    def singular(self) -> bool:
-        return self._least_squares is not None
 
     def regularise(self) -> None:
         """Go over to the least correction: conditions that repeat one another still have solutions."""
         matrix = sparse.csc_array(self._matrix)
         damping = DAMPING * sparse.eye_array(matrix.shape[0])
         self._least_squares = splu(sparse.block_array([[damping, matrix], [matrix.T, -damping]], format="csc"))
+        self.singular = True
 
     def correction(self, residual: Array) -> Array:
         """Newton's correction, in units of the unknowns' sizes."""
@@ -147,7 +153,8 @@ class Factorisation:
             return self._least_squares.solve(np.concatenate([right, 0 * right]))[len(right) :]
         step = self._solve(right)
         # One refinement removes what element growth under partial pivoting has left.
-        return step + self._solve(right - self._matrix.dot(step))
+        step += self._solve(right - self._matrix.dot(step))
+        return step
 
     def relative(self, residual: Array) -> Array:
         """Each residual over what changing the unknowns by their sizes could make of it."""
@@ -157,8 +164,8 @@ class Factorisation:
     def weakest_equations(self) -> Array:
         """The errors in the equations that change the unknowns most, by inverse iteration. Their norm is 1."""
         direction = self._solve(self._solve(scattered(len(self._row_size))), transposed=True)
-        direction /= np.abs(direction).max()  # or its square may overflow
-        return direction / math.sqrt(direction @ direction)
+        direction /= largest(direction)  # or its square may overflow
+        return direction / math.sqrt(direction.dot(direction))
 
     @cached_property
     def slack(self) -> Array:
@@ -167,26 +174,33 @@ class Factorisation:
 
     def _factorise(self, matrix: Any) -> bool:
         if isinstance(matrix, np.ndarray):
-            *self._factors, zero_pivot = dgetrf(matrix)
+            self._lu, self._pivots, zero_pivot = dgetrf(matrix)
             return not zero_pivot
         try:
             # The columns are already in the order of the nodes, which leaves a band and a border.
-            self._factors = [splu(matrix, permc_spec="NATURAL")]
+            self._lu = splu(matrix, permc_spec="NATURAL")
         except RuntimeError:
             return False
         return True
 
     def _solve(self, right: Array, transposed: bool = False) -> Array:
         if isinstance(self._matrix, np.ndarray):
-            return dgetrs(*self._factors, right, transposed)[0]
-        return self._factors[0].solve(right, "T" if transposed else "N")
+            return dgetrs(self._lu, self._pivots, right, transposed)[0]
+        return self._lu.solve(right, "T" if transposed else "N")
 
 
 def checked_sums(sums: Any) -> Array:
-    if not math.isfinite(sums.sum()):
+    if not math.isfinite(largest(sums)):
         raise NoConvergence("a condition is not finite at the current iterate; try another guess")
-    sums[sums == 0] = 1
+    if np.count_nonzero(sums) < len(sums):
+        sums[sums == 0] = 1
     return sums
+
+
+def largest(vector: Array) -> float:
+    """The largest magnitude, or NaN if there is one."""
+    magnitudes = np.abs(vector)
+    return float(magnitudes[magnitudes.argmax()])  # several times as quick as max on a short vector
 
 
 @lru_cache(maxsize=16)

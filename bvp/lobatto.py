@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from .problem import Array
 from .solution import dense_basis
+from .stages import transform
 
 STAGES = 8
 
@@ -20,15 +21,20 @@ POINTS = (_ROOTS + 1) / 2
 # Row i integrates from 0 to point i + 1. The last row has the weights of the quadrature.
 INTEGRALS = np.ascontiguousarray(legendre.legval(_ROOTS[1:], legendre.legint(_LAGRANGE, lbnd=-1)).T / 2)
 WEIGHTS = INTEGRALS[-1]
-# The two highest Legendre coefficients, from the values. They are small if the polynomial resolves the function.
-HIGHEST = _LAGRANGE[-2:]
 
 _TO_DENSE = np.linalg.inv(dense_basis(POINTS))
 
 
 def polynomials(values: Array) -> Array:
     """The coefficients in the basis of the dense output, from the values at the points; both have shape (N, 8, n)."""
-    start = values[:, :1]
-    coefficients = _TO_DENSE @ (values - start)  # differences, so that a large constant part loses no digits
-    coefficients[:, :1] = start
+    coefficients = np.empty(values.shape)
+    transform(_TO_DENSE, values, coefficients)
+    coefficients[:, 0] = values[:, 0]
+    return coefficients
+
+
+def highest_terms(values: Array) -> Array:
+    """The two highest Legendre coefficients, shape (N, 2, n). They are small if the function is resolved."""
+    coefficients = np.empty((len(values), 2, values.shape[2]))
+    transform(_LAGRANGE[-2:], values, coefficients)
     return coefficients

@@ -1,5 +1,6 @@
 """The choice between shooting and collocation, and falling back from one on the other."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .chain import Elimination
 from .conditioning import conditioning, is_out_of_reach
 from .equations import Equations, just_inside, node_places
+from .linear import largest
 from .nearby import LastJacobian
 from .newton import Converged, Newton, by_broyden
 from .problem import Array
@@ -28,7 +30,7 @@ MOST_COLLOCATED_STATES = 32
 
 
 class Outcome(NamedTuple):
-    """A solution at the assumed scale, with the mean magnitude of each component."""
+    """A solution at the assumed scale. Unless that was given, `magnitude` has the mean magnitude of each component."""
 
     solution: Solution
     magnitude: Array
@@ -36,17 +38,22 @@ class Outcome(NamedTuple):
 
 
 def by_either_method(equations: Equations, newton: Newton, tolerance: float) -> Outcome:
-    method, x, factors = _converged(equations, newton, tolerance)
+    method, x, factors = converged = _converged(equations, newton, tolerance)
     solution = method.solution(x, newton.iterations, conditioning(factors, method.first, equations.n))
-    if (solution.points[1:] < solution.points[:-1]).any():
+    if any(b < a for a, b in pairwise(solution.points.tolist())):
         raise NoConvergence(f"the points came out in the wrong order: {solution.points.tolist()}", solution, True)
-    magnitude = method.mean_magnitude(x)
-    if not equations.is_scale_given and not magnitude.all():
-        # At a scale that is far too large, a guess of zero passes as it is. The next correction has the true size.
-        pending = np.abs(factors.correction(method.residual(x))[: equations.n * method.first[-1]])
-        pending = pending.reshape(-1, equations.n).max(axis=0) * equations.scale[: equations.n]
-        magnitude = np.where(magnitude > 0, magnitude, pending)
+    magnitude = equations.scale[: equations.n] if equations.is_scale_given else _magnitude(equations, converged)
     return Outcome(solution, magnitude, is_out_of_reach(factors, method.first, equations.n))
+
+
+def _magnitude(equations: Equations, converged: Converged) -> Array:
+    method, x, factors = converged
+    if np.count_nonzero(magnitude := method.mean_magnitude(x)) == equations.n:
+        return magnitude
+    # At a scale that is far too large, a guess of zero passes as it is. The next correction has the true size.
+    pending = np.abs(factors.correction(method.residual(x))[: equations.n * method.first[-1]])
+    pending = pending.reshape(-1, equations.n).max(axis=0) * equations.scale[: equations.n]
+    return np.where(magnitude > 0, magnitude, pending)
 
 
 def _converged(equations: Equations, newton: Newton, tolerance: float) -> Converged:
@@ -68,7 +75,7 @@ def _converged(equations: Equations, newton: Newton, tolerance: float) -> Conver
     if equations.n > MOST_COLLOCATED_STATES:
         return by_shooting()
     along_guess = stiffness(equations, equations.places, equations.values, equations.parameters)
-    if along_guess.max() > STIFF:
+    if largest(along_guess) > STIFF:
         try:
             return by_collocation()
         except NoConvergence:
@@ -92,7 +99,7 @@ def _by_last_jacobian(equations: Equations, last: LastJacobian, local: float, to
     shooting, factors = Shooting(equations, local), last.factors
     if len(x := shooting.start_on(last.fractions)) != len(factors.size):
         return None
-    if not np.abs(correction := factors.correction(shooting.residual(x))).max() < NEARBY:
+    if not largest(correction := factors.correction(shooting.residual(x))) < NEARBY:
         return None
     x, has_converged = by_broyden(shooting, x, factors.size, factors, [correction], tolerance)
     return Converged(shooting, x, factors) if has_converged else None
@@ -103,11 +110,12 @@ def _shoot(shooting: Shooting, newton: Newton, tolerance: float) -> Converged:
     converged = newton.solve(shooting, shooting.start(), tolerance)
     while (local := shooting.tolerance) > FINEST_LOCAL_ERROR and not shooting.is_large:
         _, x, factors = converged
-        if factors.singular or not tolerance / local < np.abs(factors.slack).max() < UNDETERMINED:
+        if factors.singular or not tolerance / local < largest(factors.slack) < UNDETERMINED:
             break
         shooting.tolerance = max(local * LOCAL_ERROR_SHARE, FINEST_LOCAL_ERROR)
-        if not np.abs(factors.correction(shooting.residual(x))).max() > tolerance / 2:
+        if not largest(factors.correction(shooting.residual(x))) > tolerance / 2:
             shooting.tolerance = local
+            shooting.forget_steps()
             break
         converged = newton.solve(shooting, x, tolerance)
     return converged

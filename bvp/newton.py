@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .linear import Factorisation
+from .linear import Factorisation, largest
 from .problem import Array
 from .solution import NoConvergence, Solution
 
@@ -84,11 +84,11 @@ def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator
         yield x, None
         factors = jacobian.factorised(size)
         step = factors.correction(residual)
-        if not factors.singular and _largest(step) > 0.1 and _largest(factors.slack) > factors.SINGULAR_SLACK:
+        if not factors.singular and largest(step) > 0.1 and largest(factors.slack) > factors.SINGULAR_SLACK:
             factors.regularise()
             step = factors.correction(residual)
-        if _largest(step) <= tolerance:
-            if factors.singular and _largest(factors.relative(residual)) > 10 * tolerance:
+        if largest(step) <= tolerance:
+            if factors.singular and largest(factors.relative(residual)) > 10 * tolerance:
                 raise NoConvergence(SINGULAR)
             yield x + size * step, factors
 
@@ -99,7 +99,7 @@ def _iterates(equations: Discretisation, x: Array, tolerance: float) -> Iterator
             contraction = _norm(following) / _norm(step)
             if contraction <= 1 - damping / 4:
                 break
-            if _largest(factors.relative(residual)) <= 10 * equations.tolerance:
+            if largest(factors.relative(residual)) <= 10 * equations.tolerance:
                 # What is left is the integrator's noise, magnified by an ill-conditioned problem.
                 yield x, factors
             predicted = 0.5 * damping**2 * _norm(step) / _norm(following - (1 - damping) * step)
@@ -126,23 +126,18 @@ def by_broyden(
     enough = LARGE_CONTRACTION if equations.is_large else CONTRACTION
     while True:
         # Each update changes the inverse by a matrix of rank one, which the steps so far determine.
-        step = correction / (1 - correction @ steps[-1] / (steps[-1] @ steps[-1])) if steps else correction
+        step = correction / (1 - correction.dot(steps[-1]) / steps[-1].dot(steps[-1])) if steps else correction
         trial = x + size * step
-        if _largest(step) <= tolerance:
+        if largest(step) <= tolerance:
             return trial, True
         steps.append(step)
         correction = factors.correction(equations.residual(trial))
         for earlier, later in pairwise(steps):
-            correction += later * (earlier @ correction / (earlier @ earlier))
+            correction += later * (earlier.dot(correction) / earlier.dot(earlier))
         if not (contraction := _norm(correction) / _norm(step)) < enough:
             return trial if contraction < 1 else x, False
         x = trial
 
 
 def _norm(vector: Array) -> Any:
-    return np.sqrt(vector.dot(vector))
-
-
-def _largest(vector: Array) -> float:
-    magnitudes = np.abs(vector)
-    return float(magnitudes[magnitudes.argmax()])  # several times as quick as max on a short vector
+    return vector.dot(vector) ** 0.5

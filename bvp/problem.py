@@ -189,7 +189,7 @@ def as_rows(values: Any, like: Array) -> Array:
     """What a function of the problem returns, as an array with the trailing axis of `like`, also for plain numbers."""
     if like.ndim == 1:
         return np.array(values, float, ndmin=1)
-    if not isinstance(values, list | tuple):
+    if not isinstance(values, (list, tuple)):
         return np.asarray(values, float).reshape(-1, like.shape[1])
     rows = np.empty((len(values), like.shape[1]))
     for i, value in enumerate(values):

@@ -1,13 +1,14 @@
 """The shooting equations on a mesh of nodes, which is refined where sensitivities grow."""
 
-from itertools import accumulate, chain, pairwise
-from typing import Any
+import math
+from itertools import accumulate, chain
 
 import numpy as np
 
+from .addresses import address_of
 from .chain import ChainMatrix
 from .equations import Equations, just_inside, node_places
-from .integrator import ARRIVED, FAILED, MAX_NODES, march
+from .integrator import ARRIVED, FAILED, MAX_NODES, Integrator, March
 from .linear import Matrix, block_matrix
 from .problem import Array, Unknown
 from .solution import NoConvergence, Solution
@@ -50,13 +51,14 @@ class Shooting:
     def residual(self, x: Array) -> Array:
         """Defects between nodes, then the conditions; NaN if one of those or some integration fails."""
         # The conditions come first, as they can reject a wild trial point that would take long to integrate.
-        conditions = np.concatenate(self.equations.conditions.residuals(x, self.first))
-        if np.isnan(conditions).any() or (reached := self._reached(x)) is None:
+        conditions = self.equations.conditions.residuals(x, self.first)
+        if math.isnan(conditions.dot(conditions)) or (defects := self._defects(x)) is None:
             return np.full(len(x), np.nan)
-        return np.concatenate([reached.ravel() - x[self._arriving], conditions])
+        return np.concatenate([*defects, conditions])
 
     def linearise(self, x: Array) -> tuple[Array, Array, Array, Matrix]:
         """Add the nodes that x needs; return x on the new mesh, with its size, its residual and its Jacobian."""
+        self.forget_steps()
         x, tables = self._probed(x) if self._is_guess else self._refined(x)
         self._is_guess = False
         n, p_column, row = self.n, len(x) - self.k, 0
@@ -66,28 +68,35 @@ class Shooting:
             matrix.add_intervals(row, n * first, sensitivities, p_column)
             for end, place in enumerate(self.problem._places[segment : segment + 2]):
                 if isinstance(place, Unknown):
-                    share = fractions if end else 1 - fractions
-                    carried = np.einsum("kij,kj->ki", sensitivities[:, :, :n], table[:, 2 + n : 2 + 2 * n])
-                    moved = share[1:, None] * table[:, 2 + 2 * n : 2 + 3 * n] - share[:-1, None] * carried
+                    share = (fractions if end else 1 - fractions)[:, None]
+                    carried = (sensitivities[:, :, :n] @ table[:, 2 + n : 2 + 2 * n, None])[:, :, 0]
+                    moved = share[1:] * table[:, 2 + 2 * n : 2 + 3 * n] - share[:-1] * carried
                     matrix.add(row, p_column + place.index, moved.reshape(-1, 1))
             row += n * len(table)
-        rough = np.concatenate([table[:, 2 + 3 * n : 2 + 4 * n] for table in tables])
-        if (reached := self._reached(x) if self.is_large else rough) is None:
+        defects = self._defects(x) if self.is_large else [table[:, 2 + 3 * n : 2 + 4 * n].ravel() for table in tables]
+        if defects is None:
             raise NoConvergence("the right-hand side is not finite along the current iterate; try another guess")
         size = np.maximum(np.abs(x), self._floor)
         conditions = self.equations.conditions.linearise(x, self.first, size, matrix, row)
-        return x, size, np.concatenate([reached.ravel() - x[self._arriving], *conditions]), matrix
+        return x, size, np.concatenate([*defects, *conditions]), matrix
+
+    def forget_steps(self) -> None:
+        for integrator in self._integrators:
+            integrator.forget_steps()
 
     def solution(self, x: Array, iterations: int, conditioning: Array | None = None) -> Solution:
-        nodes, p = self._split(x)
-        steps = [records for *_, records in self._march(x, dense=True)]
+        """Only a converged x comes with its `conditioning`. Of any other, as much as can be integrated will do."""
+        (nodes, p), marches = self._split(x), self._march(x, dense=True)
+        steps = [march.records for march in marches]
         for segment, node in enumerate(self.first[:-1]):
             if not len(steps[segment]):  # a segment of no length holds its value
                 steps[segment] = np.concatenate([[0.0, 1.0], nodes[node], np.zeros(7 * self.n)])[None]
         ends = self.problem._positions(p)
-        return Solution(
-            ends, p.copy(), tuple(node_places(ends, self.fractions)), iterations, tuple(steps), conditioning
-        )
+        places = tuple(node_places(ends, self.fractions))
+        for outcome, reached, *_ in marches:
+            if outcome != ARRIVED and conditioning is not None:
+                raise NoConvergence(_not_finite(reached), Solution(ends, p.copy(), places, iterations, tuple(steps)))
+        return Solution(ends, p.copy(), places, iterations, tuple(steps), conditioning)
 
     def mean_magnitude(self, x: Array) -> Array:
         nodes, p = self._split(x)
@@ -98,37 +107,39 @@ class Shooting:
         return x[: len(x) - self.k].reshape(-1, self.n), x[len(x) - self.k :]
 
     def _lay(self, fractions: list[Array]) -> None:
-        """`first` has each segment's first node, and `_arriving` the entries of x at which an interval stops."""
+        """`first` has each segment's first node."""
         self.fractions, self.first = fractions, list(accumulate(map(len, fractions), initial=0))
-        own = [np.arange(self.n * (first + 1), self.n * after) for first, after in pairwise(self.first)]
-        self._arriving = np.concatenate(own)
         self._floor = np.concatenate([self.scale[: self.n]] * self.first[-1] + [self.scale[self.n :]])
+        self._integrators = [
+            Integrator(field, self.n, own, self._breaks, self.scale)
+            for field, own in zip(self.equations.fields, fractions, strict=True)
+        ]
 
     def _guessed(self, p: Array) -> Array:
         places = just_inside(node_places(self.problem._ends(p), self.fractions))
         return np.concatenate([self.equations.guess(np.concatenate(places)).ravel(), p])
 
-    def _reached(self, x: Array) -> Array | None:
-        """y at the end of each interval, unless some integration fails."""
-        reached = []
+    def _defects(self, x: Array) -> list[Array] | None:
+        """Each segment's, unless some integration fails."""
+        defects = []
         for outcome, _, rows, _ in self._march(x):
             if outcome != ARRIVED:
                 return None
-            reached.append(rows[:, -self.n :])
-        return np.concatenate(reached)
+            defects.append(rows[:, -self.n :].ravel())
+        return defects
 
-    def _march(self, x: Array, sensitivities: bool = False, dense: bool = False) -> list[Any]:
-        (nodes, p), fields, first = self._split(x), self.equations.fields, self.first
-        ends, probing = self.problem._ends(p), sensitivities and self._is_guess
-        tolerance = max(self.tolerance, STEERING_TOLERANCE * (sensitivities and self.is_large))
-        common = p, self._breaks, self.scale, tolerance, probing, dense
+    def _march(self, x: Array, sensitivities: bool = False, dense: bool = False) -> list[March]:
+        assert self.holds(x)  # the integrator reads it by address
+        ends, probing = self.problem._ends(x[len(x) - self.k :]), sensitivities and self._is_guess
+        tolerance = max(self.tolerance, STEERING_TOLERANCE) if sensitivities and self.is_large else self.tolerance
+        nodes, node_bytes = address_of(x), x.itemsize * self.n
+        p = nodes + node_bytes * self.first[-1]
 
-        def one(segment: int) -> Any:
-            field, values = fields[segment], nodes[first[segment] : first[segment + 1]]
-            columns, (a, b) = (self.n + field.parameters) * sensitivities, ends[segment : segment + 2]
-            return march(field.address, field.context, columns, a, b, self.fractions[segment], values, *common)
+        def one(segment: int) -> March:
+            a, b, values = ends[segment], ends[segment + 1], nodes + node_bytes * self.first[segment]
+            return self._integrators[segment].march(a, b, values, p, tolerance, sensitivities, probing, dense)
 
-        marches = in_parallel(one, range(len(fields)), self.n if self.equations.is_reentrant else 0)
+        marches = in_parallel(one, range(len(ends) - 1), self.n if self.equations.is_reentrant else 0)
         self.equations.reraise()
         return marches
 
@@ -136,8 +147,8 @@ class Shooting:
         """Like `_refined`, but intervals are split evenly, and the new nodes take their values from the guess."""
         p = self._split(x)[1]
         for _ in range(MAX_SPLITS):
-            tables = [rows for _, _, rows, _ in self._march(x, sensitivities=True)]
-            if all((table[:, 1] == own[1:]).all() for table, own in zip(tables, self.fractions, strict=True)):
+            tables = [march.rows for march in self._march(x, sensitivities=True)]
+            if all(table[:, 1].tolist() == own[1:].tolist() for table, own in zip(tables, self.fractions, strict=True)):
                 return x, tables
             shares = [
                 (table[:, 1] - own[:-1]) / (own[1:] - own[:-1])
@@ -158,14 +169,15 @@ class Shooting:
 
     def _refined(self, x: Array) -> tuple[Array, list[Array]]:
         """x with the nodes that its sensitivities call for, and each segment's rows as `march` gives them."""
-        marches, (nodes, p) = self._march(x, sensitivities=True), self._split(x)
+        marches = self._march(x, sensitivities=True)
         for outcome, reached, *_ in marches:
             if outcome == FAILED:
-                raise NoConvergence(f"the right-hand side is not finite near t = {reached:.6g}; try another guess")
+                raise NoConvergence(_not_finite(reached))
             if outcome != ARRIVED:
                 raise NoConvergence(f"more than {MAX_NODES} nodes are needed: the equations are too unstable")
-        tables = [rows for _, _, rows, _ in marches]
-        if self.n * sum(map(len, tables)) > len(self._arriving):
+        tables = [march.rows for march in marches]
+        if sum(map(len, tables)) > self.first[-1] - len(tables):
+            nodes, p = self._split(x)
             parts = [
                 (table[:, 2 : 2 + self.n].ravel(), nodes[after - 1])
                 for table, after in zip(tables, self.first[1:], strict=True)
@@ -173,3 +185,7 @@ class Shooting:
             x = np.concatenate([*chain(*parts), p])
             self._lay([np.append(table[:, 0], 1.0) for table in tables])
         return x, tables
+
+
+def _not_finite(t: float) -> str:
+    return f"the right-hand side is not finite near t = {t:.6g}; try another guess"

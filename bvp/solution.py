@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from .problem import Array
 
+# Dense output copies a step's coefficients for each place, about so many at a time. Those stay in the cache.
+MOST_COPIED = 15_000
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -98,7 +101,8 @@ class Solution:
         >>> bvp.solve(problem, guess=[0]).on_segment(0, [0.25, 0.75]).round(6).tolist()
         [[0.25, 0.5]]
         """
-        places = np.clip(np.asarray(t, float), *sorted(self.points[segment : segment + 2]))
+        low, high = sorted(self.points[segment : segment + 2].tolist())
+        places = np.minimum(np.maximum(np.asarray(t, float), low), high)
         y = _interpolate(self._records[segment], places.ravel()).T
         return y.reshape(len(y), *places.shape)
 
@@ -156,10 +160,15 @@ class NoConvergence(RuntimeError):
 
 def _interpolate(records: Array, t: Array) -> Array:
     """Dense output at t, shape (len(t), n), from the records of consecutive steps."""
-    direction = 1.0 if records[0, 1] >= 0 else -1.0
-    steps = np.maximum(np.searchsorted(direction * records[:, 0], direction * t, "right") - 1, 0)
-    basis = dense_basis((t - records[steps, 0]) / records[steps, 1])
-    return (basis[:, None] @ records[:, 2:].reshape(len(records), 8, -1)[steps])[:, 0]
+    starts, widths = records[:, 0], records[:, 1]
+    steps = starts[1:].searchsorted(t, "right") if widths[0] >= 0 else (-starts[1:]).searchsorted(-t, "right")
+    basis = dense_basis((t - starts[steps]) / widths[steps])[:, None]
+    coefficients = records[:, 2:].reshape(len(records), 8, -1)
+    y, chunk = np.empty((len(t), 1, coefficients.shape[2])), 1 + MOST_COPIED // records.shape[1]
+    for first in range(0, len(t), chunk):
+        own = slice(first, first + chunk)
+        np.matmul(basis[own], coefficients[steps[own]], y[own])
+    return y[:, 0]
 
 
 def dense_basis(fractions: Array) -> Array:

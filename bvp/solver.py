@@ -119,7 +119,7 @@ def _at_its_own_scale(
     run: Callable[[Guess, Array, Array], "Outcome"], guess: Guess, p: Array, guessed: Array, tolerance: float
 ) -> "Outcome":
     """Solve at the `guessed` magnitudes, and again while some component turns out far smaller."""
-    assumed, outcome, largest = _sizes("scale", None, guessed), None, guessed.max()
+    assumed, outcome, largest = _sizes("scale", None, guessed), None, max(guessed.tolist())
     if largest > 0 and not 1 / FAR_FROM_ONE < largest < FAR_FROM_ONE and not guessed.all():
         with suppress(NoConvergence):
             borrowed = np.where(guessed > 0, guessed, largest)
@@ -127,7 +127,7 @@ def _at_its_own_scale(
     outcome = outcome or run(guess, p, assumed)
     for _ in range(RESCALINGS):
         found = outcome.magnitude
-        if not (smaller := found < RESCALE_BELOW * assumed).any():
+        if not np.count_nonzero(smaller := found < RESCALE_BELOW * assumed):
             break
         # A guess of zero says nothing of the size, so then only the other components show what is noise.
         usual = np.where(guessed > 0, guessed, min(found.max(), 1.0))
@@ -145,7 +145,7 @@ def _at_its_own_scale(
 
 def _sizes(name: str, given: ArrayLike | None, seen: Array) -> Array:
     if given is None:
-        return np.where(seen > 0, seen, 1.0)
+        return np.array([size if size > 0 else 1.0 for size in seen.tolist()])
     sizes = np.array(given, float)
     if sizes.shape not in ((), seen.shape) or not (sizes > 0).all():
         raise ValueError(f"{name} must be one positive number, or {len(seen)} of them")

@@ -9,11 +9,14 @@ import numpy as np
 
 from .compiling import cached, call_field, inner
 from .problem import Array
+from .stiffness import of_second_order
 
 # Between the Lobatto points, the error of the polynomial has a slope of about this many times its size over the width.
 SLOPE = 15.0
 # A few samples miss the peaks of the defect, which are about this much higher.
 PEAK = 2.5
+
+_of_second_order = inner(of_second_order)
 
 
 @cached("(i8[::1], i8, i8[:, :, ::1])")
@@ -37,6 +40,52 @@ def measure(values: Array, scale: Array, sizes: Array) -> None:
             for j in range(stages):
                 mean += abs(values[k, j, i]) / stages
             sizes[k, i] = mean if mean > scale[i] else scale[i]
+
+
+@cached("(f8[:, ::1], i8[:, :, ::1], f8[::1])")
+def spread(sizes: Array, entries: Any, size: Array) -> None:
+    """Give each unknown in `entries` the size of its interval. A node has that of the later one."""
+    count, stages, n = entries.shape
+    for k in range(count):
+        for j in range(stages):
+            for i in range(n):
+                size[entries[k, j, i]] = sizes[k, i]
+
+
+@cached("(f8[::1], f8[::1], f8[:, :, ::1], f8[::1])")
+def average(weights: Array, widths: Array, values: Array, means: Array) -> None:
+    """Fill in each component's mean magnitude over all intervals, by the quadrature with these `weights`."""
+    count, stages, n = values.shape
+    for i in range(n):
+        integral = length = 0.0
+        for k in range(count):
+            length += abs(widths[k])
+            for j in range(stages):
+                integral += abs(widths[k]) * weights[j] * abs(values[k, j, i])
+        means[i] = integral / length
+
+
+@cached("(f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1])")
+def transform(matrix: Array, values: Array, coefficients: Array) -> None:
+    """Fill in the `matrix` times each interval's values less its first, so that a large constant loses no digits."""
+    count, stages, n = values.shape
+    for k in range(count):
+        for row in range(len(matrix)):
+            for i in range(n):
+                total = 0.0
+                for j in range(1, stages):
+                    total += matrix[row, j] * (values[k, j, i] - values[k, 0, i])
+                coefficients[k, row, i] = total
+
+
+@cached("(f8[:, :, :, ::1], f8[:, :, ::1])")
+def growth_of_two(jacobians: Array, rates: Array) -> None:
+    """Fill in the `growth_rates` of two states."""
+    for k in range(len(rates)):
+        for m in range(rates.shape[1]):
+            a, b, c, d = jacobians[k, m, 0, 0], jacobians[k, m, 0, 1], jacobians[k, m, 1, 0], jacobians[k, m, 1, 1]
+            low, high = _of_second_order(a, b, c, d)
+            rates[k, m, 0], rates[k, m, 1] = (low, high) if np.isfinite(high - low) else (0.0, 0.0)
 
 
 @cached("(i8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[::1], f8[:, :, ::1], f8[:, :, :, ::1])")

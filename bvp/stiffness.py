@@ -1,9 +1,11 @@
 """How stiff the equations are along a guess, which decides between shooting and collocation."""
 
 import ctypes
+from typing import Any
 
 import numpy as np
 
+from .addresses import address_of
 from .equations import Equations
 from .problem import Array
 
@@ -21,39 +23,41 @@ def stiffness(equations: Equations, places: list[Array], values: Array, p: Array
     """
     n, jacobians = equations.n, []
     values, rate = np.array(values, order="C"), np.empty(n)
-    y, parameters, dy = values.ctypes.data, p.ctypes.data, rate.ctypes.data
+    y, parameters, dy = address_of(values), address_of(p), address_of(rate)
     for field, own in zip(equations.fields, places, strict=True):
         function, columns = _FIELD(field.address), n + field.parameters
         identity, found = np.eye(n, columns), np.zeros((len(own), n, columns))
-        s, ds = identity.ctypes.data, found.ctypes.data
+        s, ds = address_of(identity), address_of(found)
         for t in own.tolist():
             function(field.context, t, y, parameters, s, columns, dy, ds)
             y, ds = y + 8 * n, ds + 8 * n * columns
         jacobians.append(found[:, :, :n])
     equations.reraise()
-    return np.abs(growth_rates(equations.length * np.concatenate(jacobians), STIFF)).max(axis=1)
+    rates = growth_rates(equations.length * np.concatenate(jacobians), STIFF)
+    return np.maximum(-rates[:, 0], rates[:, -1])
 
 
 def growth_rates(jacobians: Array, negligible: float) -> Array:
-    """The real parts of the eigenvalues of each matrix.
+    """The real parts of the eigenvalues of each matrix, in increasing order.
 
     They are given as zero for one that is not finite, and may be for one whose eigenvalues are all `negligible`.
     """
-    if jacobians.shape[-1] == 2:
-        return _of_second_order(jacobians)
     # The norm of the square bounds the squares of the eigenvalues.
     squares, rates = jacobians @ jacobians, np.zeros(jacobians.shape[:-1])
+    if np.vdot(squares, squares) <= negligible**4:
+        return rates
+    if jacobians.shape[-1] == 2:
+        rates.reshape(-1, 2).T[:] = of_second_order(*jacobians.reshape(-1, 4).T)
+        rates[~np.isfinite(rates)] = 0.0
+        return rates
     bounds = np.einsum("...ij,...ij->...", squares, squares)
-    if not bounds.max() <= negligible**4:
-        matters = (bounds > negligible**4) & np.isfinite(bounds)
-        rates[matters] = np.linalg.eigvals(jacobians[matters]).real
+    if (matters := (bounds > negligible**4) & np.isfinite(bounds)).any():
+        rates[matters] = np.sort(np.linalg.eigvals(jacobians[matters]).real)
     return rates
 
 
-def _of_second_order(jacobians: Array) -> Array:
-    """The commonest case, in closed form. That takes a tenth of LAPACK's time."""
-    a, b, c, d = jacobians[..., 0, :1], jacobians[..., 0, 1:], jacobians[..., 1, :1], jacobians[..., 1, 1:]
-    root = np.sqrt(np.maximum((a - d) ** 2 + 4 * b * c, 0))
-    rates = (a + d + root * (-1.0, 1.0)) / 2
-    rates[~np.isfinite(rates)] = 0.0
-    return rates
+def of_second_order(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+    """Those of [[a, b], [c, d]], the commonest case, in a tenth of LAPACK's time. `stages.py` compiles this too."""
+    mean = (a + d) / 2
+    root = np.sqrt(np.maximum((a - mean) * (a - mean) + b * c, 0.0))
+    return mean - root, mean + root

@@ -1,3 +1,5 @@
+import math
+
 import numba
 import numpy as np
 import pytest
@@ -6,6 +8,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_bvp
 
 import bvp
+from bvp.addresses import address_of
+from bvp.fields import Fields
+from bvp.integrator import ARRIVED, Integrator
 
 powers = st.integers(-8, 8).map(lambda k: 10.0**k)
 
@@ -58,6 +63,55 @@ def test_the_steps_grow_like_those_of_an_eighth_order_method():
     problem = bvp.Problem(lambda t, y, p: [np.cos(t)], (0, 200), lambda a, b, p: a)
     coarse, fine = (len(bvp.solve(problem, [0], tolerance=x, scale=1, intervals=1).steps(0)) for x in (1e-6, 1e-10))
     assert 7 < np.log(1e4) / np.log(fine / coarse) < 9
+
+
+@pytest.mark.parametrize("frequency", [12, 14, 16])
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-8, 1e-10])
+def test_the_tolerance_holds_between_the_steps(frequency, tolerance):
+    def exact(t):
+        return np.array([np.sin(frequency * t), frequency * np.cos(frequency * t)])
+
+    def rhs(t, y, p):
+        wave = math.sin(frequency * t)
+        return y[1], 30 * (y[0] ** 3 - wave**3) - frequency**2 * wave
+
+    problem = bvp.Problem(rhs, (0, 1), lambda a, b, p: (a[0], b[0] - math.sin(frequency)))
+    solution, t = bvp.solve(problem, exact, tolerance=tolerance, scale=[1, frequency]), np.linspace(0, 1, 2001)
+    assert np.abs((solution(t) - exact(t)).T / [1, frequency]).max() < tolerance
+
+
+def test_a_last_correction_that_leaves_the_domain_of_the_right_hand_side_is_refused():
+    def rhs(t, y, p):
+        return [math.nan if p[0] < 1e-9 and t > 0.3 else 1]
+
+    problem = bvp.Problem(rhs, (0, 1), lambda a, b, p: (a[0], p[0]))
+    with pytest.raises(bvp.NoConvergence, match=r"not finite near t = 0\.3"):
+        bvp.solve(problem, lambda t: [t], [1e-4], tolerance=1e-3, parameter_scale=1)
+
+
+def test_repeated_steps_are_checked_again_and_none_is_rejected():
+    calls = []
+
+    def rhs(t, y, p):
+        calls.append(t)
+        return [p[0] * math.cos(p[0] * t)]
+
+    def integrated(frequency, length=1.0):
+        calls.clear()
+        p = np.array([frequency])
+        march = integrator.march(1.0, 1 + length, address_of(values), address_of(p), 1e-10, False, False, False)
+        assert march.outcome == ARRIVED
+        assert march.rows[0, -1] == pytest.approx(math.sin(frequency * (1 + length)) - math.sin(frequency), abs=1e-9)
+        return len(calls)
+
+    field, values = Fields(1, 1, np.ones(2)).adapt(rhs, 1.0, np.zeros(1), np.ones(1)), np.zeros(2)
+    integrator = Integrator(field, 1, np.array([0.0, 1.0]), np.empty(0), np.ones(2))
+    first, again = integrated(10.0), integrated(10.0)
+    assert again < first
+    ends = calls[::12]  # a step takes 12 values, and the last is at its end
+    assert ends == sorted(ends)
+    assert integrated(40.0) > 2 * again
+    integrated(40.0, length=4e-16)
 
 
 def test_nodes_are_placed_where_the_sensitivities_grow():
