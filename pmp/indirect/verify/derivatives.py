@@ -217,20 +217,27 @@ def _along_the_way(
 
 def _written_margins(statement: Statement, values: dict[Symbol, Any], written: Evaluation, k: int) -> dict[str, Array]:
     """Of each constraint at the k points, at which the symbols have these `values`."""
-    found, zeros = {}, np.zeros(k)
+    found, members, of_members = {}, None, written
     for name, given in statement.constraints.items():
         if not isinstance(given, Family):
             larger, smaller = _sides(given)
-            found[f"constraint {name}"] = written(larger) - written(smaller) + zeros
+            found[f"constraint {name}"] = written(larger) - written(smaller) + np.zeros(k)
             continue
-        # All members at once, along a first axis.
-        members = defaultdict[Symbol, Any](partial(np.zeros, (len(given.members), k), complex))
-        for row, sums in enumerate(given.members.values()):
-            for symbol, total in sums.items():
-                members[symbol][row] = written(total)
-        of_members, (larger, smaller) = Evaluation(values | members, statement.definitions), _sides(given.relation)
+        if given.members != members:  # the families of an arch all have the same
+            members = given.members
+            of_members = Evaluation(values | _placeholders(given, written, k), statement.definitions)
+        larger, smaller = _sides(given.relation)
         margins = of_members(larger) - of_members(smaller) + np.zeros((len(given.members), k))
         found |= {f"constraint {name}[{label}]": margin for label, margin in zip(given.members, margins, strict=True)}
+    return found
+
+
+def _placeholders(family: Family, written: Evaluation, k: int) -> dict[Symbol, Any]:
+    """The values of each for all members at once, shape (members, k)."""
+    found = defaultdict[Symbol, Any](partial(np.zeros, (len(family.members), k), complex))
+    for row, sums in enumerate(family.members.values()):
+        for symbol, total in sums.items():
+            found[symbol][row] = written(total)
     return found
 
 

@@ -57,10 +57,17 @@ class Linearisation:
             static = self.subsystems.static.tolist()
             self.rows = np.array([*sorted(curved.difference(static)), *static, *self.rows[columns.n :]])
 
-    def within(self, groups: Indices) -> Array:
-        """f' within each of these groups of states, shape (k, groups, size, size)."""
+    def within(self, groups: Indices) -> tuple[Array, Array | None]:
+        """f' within each of these groups of states, shape (k, groups, size, size), and None.
+
+        If all groups have the same, as the loads of an arch do, it is only that of the first. The second result then
+        has the sizes of each group's states over those of the first.
+        """
         blocks, sizes = self._term.hessian_blocks(self._v, self._system.columns.n + groups, groups), self._sizes[groups]
-        return blocks * (self._scales.time * sizes[:, None] / sizes[:, :, None])
+        ratios = None
+        if len(groups) > 1 and (blocks == blocks[:, :1]).all():
+            blocks, sizes, ratios = blocks[:, :1], sizes[:1], sizes / sizes[0]
+        return blocks * (self._scales.time * sizes[:, None] / sizes[:, :, None]), ratios
 
     def second_derivatives(self) -> tuple[Array, Array]:
         """The `rows` of H'', shape (k, r, n + m), and those of the transpose of f', (k, r, n)."""

@@ -1,5 +1,6 @@
 """The parts of a quadratic form that is built up along a state, one stage after another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +32,15 @@ class Stage:
 
 @dataclass(frozen=True)
 class Cells:
-    """Consecutive stages without constraints, along the first axis. Each renews the n entries that it reads."""
+    """Consecutive stages without constraints, along the first axis. Each renews the n entries that it reads.
+
+    `variations` gives their places and their variations, which are seldom needed.
+    """
 
     forms: Array
     norms: Array
     transitions: Array
-    places: Array | None = None
-    variations: Array | None = None
+    variations: Callable[[], tuple[Array, Array]] | None = None
 
     def __len__(self) -> int:
         return len(self.forms)
@@ -47,8 +50,8 @@ class Cells:
         return Cells(self.forms[cells], self.norms[cells], self.transitions[cells])
 
     def one_by_one(self) -> list[Stage]:
-        assert self.places is not None and self.variations is not None
-        cells = zip(self.forms, self.norms, self.transitions, self.places, self.variations, strict=True)
+        assert self.variations
+        cells = zip(self.forms, self.norms, self.transitions, *self.variations(), strict=True)
         return [Stage(len(transition), form, norm, transition, None, *rest) for form, norm, transition, *rest in cells]
 
 
