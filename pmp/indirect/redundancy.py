@@ -17,9 +17,15 @@ DEPENDENT = 1e-9
 
 def share_outside_span(rows: Array, vectors: Array) -> Array:
     """The share of each of the `vectors`, shape (k, d), that no combination of the `rows`, (r, d), gives."""
-    rows, vectors = (np.nan_to_num(a / np.linalg.norm(a, axis=1, keepdims=True)) for a in (rows, vectors))
+    rows, vectors = _directions(rows), _directions(vectors)
     combinations = np.linalg.lstsq(rows.T, vectors.T, rcond=DEPENDENT / 10)[0]
     return np.linalg.norm(vectors.T - rows.T @ combinations, axis=0)
+
+
+def _directions(rows: Array) -> Array:
+    """Of unit length. A row that has no direction is zero."""
+    directions = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    return directions if np.isfinite(directions).all() else np.nan_to_num(directions)
 
 
 def _equations(system: System, ends: Array) -> Array:
@@ -27,7 +33,7 @@ def _equations(system: System, ends: Array) -> Array:
     columns, model = system.columns, system.model
     unchanged = np.eye(columns.n)[[state in model.unknowns for state in model.states]]
     given = system.ends.conditions(*ends[:, columns.y])[1][~system.ends.is_inequality]
-    return np.vstack([given, np.hstack([unchanged, -unchanged])])
+    return np.concatenate([given, np.concatenate([unchanged, -unchanged], axis=1)])
 
 
 def multipliers_for(system: System, scales: Scales, phase_ends: Array, gradient: Array) -> Array:
@@ -74,6 +80,9 @@ def fixed_at_ends(system: System, scales: Scales, phase_ends: Array) -> Flags:
     for phase, points in enumerate(phase_ends):
         if pure := constraints.pure(np.flatnonzero(constraints.phase == phase).tolist()):
             gradients = np.array([constraints[i].gradient(points) for i in pure])
+            if not system.events:
+                fixed[:, pure] = _on_ends(system, scales, phase_ends, *gradients[..., system.columns.y].swapaxes(0, 1))
+                continue
             for side in (0, 1):
                 fixed[side, pure] = _on_edge(system, scales, phase_ends, phase, side, gradients[:, side])[1]
     return fixed
@@ -94,10 +103,17 @@ def _on_edge(
         event = FixedAtEvent(system, scales, phase_ends, phase + side - 1)
         by_state = event.pulled_back(gradients, is_after=side == 0)
         return by_state, event.share_outside(by_state) < DEPENDENT
-    by_state, size = gradients[:, system.columns.y], np.tile(scales.state, 2)
-    by_both_ends = np.hstack([by_state * (side == 0), by_state * (side == 1)])
+    by_state = gradients[:, system.columns.y]
+    return by_state, _on_ends(system, scales, phase_ends, by_state, by_state)[side]
+
+
+def _on_ends(system: System, scales: Scales, phase_ends: Array, by_first: Array, by_last: Array) -> Flags:
+    """Which of c gradients by y(t0), and of c by y(tf), the end conditions fix, shape (2, c)."""
+    (count, n), size = by_first.shape, np.concatenate([scales.state] * 2)
+    by_both = np.zeros((2 * count, 2 * n))
+    by_both[:count, :n], by_both[count:, n:] = by_first, by_last
     equations = _equations(system, phase_ends[[0, -1], [0, 1]])
-    return by_state, share_outside_span(equations * size, by_both_ends * size) < DEPENDENT
+    return share_outside_span(equations * size, by_both * size).reshape(2, count) < DEPENDENT
 
 
 class FixedAtEvent:
