@@ -5,7 +5,7 @@ exact to rounding. Comparisons look at the real part.
 """
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -108,3 +108,23 @@ class Evaluation:
                 return function(*map(self._remembered, arguments))
             return self(node.to_nnf(simplify=False))  # the rarer logical operations
         return self(self._definitions[node]) if node in self._definitions else _number(node)
+
+
+class SumsOfProducts:
+    """Many expressions that share their factors, as the members of a family do. They are evaluated all at once."""
+
+    def __init__(self, expressions: Sequence[Expr | float]) -> None:
+        sums = [sympy.Add.make_args(sympy.S(expression)) for expression in expressions]
+        products = [sympy.Mul.make_args(term) for terms in sums for term in terms]
+        self._factors = {sympy.S.One: 0}
+        rows = [[self._factors.setdefault(factor, len(self._factors)) for factor in own] for own in products]
+        longest = max(map(len, rows), default=1)
+        self._products = np.array([own + [0] * (longest - len(own)) for own in rows], int).reshape(-1, longest)
+        self._firsts = np.cumsum([0, *map(len, sums)])[:-1]
+
+    def values(self, evaluation: Evaluation, k: int) -> Any:
+        """Shape (expressions, k), from an evaluation at k points."""
+        factors = np.empty((len(self._factors), k), complex)
+        for row, factor in enumerate(self._factors):
+            factors[row] = evaluation(factor)
+        return np.add.reduceat(factors[self._products].prod(axis=1), self._firsts)

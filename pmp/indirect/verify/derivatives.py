@@ -7,7 +7,7 @@ differentiating or compiling them can cancel out. Each function gives how far of
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 import sympy
 from sympy import Symbol
 
-from symbolic.evaluation import COMPLEX_STEP, Evaluation
+from symbolic.evaluation import COMPLEX_STEP, Evaluation, SumsOfProducts
 from symbolic.model import Model
 from symbolic.parts import Event, Family, Statement, Table, before, final, initial
 from symbolic.phases import from_event_on
@@ -114,7 +114,8 @@ def _scattered_from(extremal: Extremal, v: Array, draw: np.random.Generator) -> 
 
 def _compiled(values: Array, terms: Array) -> Array:
     """The values, their derivatives, which sum the `terms` over the last axis, and their sizes, along a first axis."""
-    return np.array([values, terms.sum(axis=-1), np.abs(values) + np.abs(terms).sum(axis=-1)])
+    ones = np.ones(terms.shape[-1])  # a product sums short rows several times as fast as `sum` does
+    return np.array([values, terms @ ones, np.abs(values) + np.abs(terms) @ ones])
 
 
 def _disagreement(written: Any, compiled: Array) -> Array:
@@ -182,63 +183,74 @@ def _along_the_way(
     extremal: Extremal, phase: int, statement: Statement, numbers: dict[Symbol, float], draw: np.random.Generator
 ) -> Iterator[Finding]:
     system, columns, model = extremal.system, extremal.system.columns, extremal.system.model
-    constraints, v = (
-        {i: c for i, c in enumerate(model.constraints) if c.phase == phase},
-        _scattered(extremal)[phase].copy(),
-    )
+    constraints = {i: c for i, c in enumerate(model.constraints) if c.phase == phase}
+    v = _scattered(extremal)[phase].copy()
     direction = _direction(extremal, v, draw)
-
-    def compiled(terms: Sequence[Term]) -> Array:
-        """Shape (3, terms, k)."""
-        return _compiled(
-            np.array([own.value(v) for own in terms]), np.array([own.gradient(v) for own in terms]) * direction
-        )
 
     # A control that stands for an abs, min or max is put on its highest branch, and moves with that.
     for control in model.auxiliary.keys() & set(model.controls):
-        own = compiled([system.constraints[i] for i, c in constraints.items() if c.internal and c.form.has(control)])
-        margin, slope, _ = own[:, own[0].argmin(axis=0), np.arange(len(v))]
+        terms = [system.constraints[i] for i, c in constraints.items() if c.internal and c.form.has(control)]
+        compiled = _along(terms, v, direction)
+        margin, slope, _ = compiled[:, compiled[0].argmin(axis=0), np.arange(len(v))]
         v[:, columns.symbols.index(control)] -= margin
         direction[:, columns.symbols.index(control)] -= slope
 
     values = _stepped(extremal, v, direction, numbers)
     written, adjoints = Evaluation(values, statement.definitions), dict(zip(model.states, model.adjoints, strict=True))
     hamiltonian = sum(values[adjoints[y]] * written(f) for y, f in statement.dynamics.items())
-    hamiltonian = hamiltonian + model.sign * written(statement.integral) + np.zeros(len(v))
-    functions = {"Hamiltonian": hamiltonian, **_written_margins(statement, values, written, len(v))}
+    functions = {"Hamiltonian": hamiltonian + model.sign * written(statement.integral) + np.zeros(len(v))}
+    functions |= _written_margins(model, phase, statement, values, written)
 
-    terms, branches = [system.hamiltonian.terms[phase]], defaultdict(list, Hamiltonian=[0])
-    for index, constraint in constraints.items():
-        if not constraint.internal:
-            branches[f"constraint {constraint.name}"].append(len(terms))
-            terms.append(system.constraints[index])
-    yield from _findings(functions, branches, compiled(terms))
+    indices, branches = [i for i, c in constraints.items() if not c.internal], defaultdict(list, Hamiltonian=[0])
+    for row, index in enumerate(indices, 1):
+        branches[f"constraint {constraints[index].name}"].append(row)
+    terms = [system.hamiltonian.terms[phase], *(system.constraints[i] for i in indices)]
+    compiled = _along(terms, v, direction)
+    yield from _findings(functions, branches, compiled)
+
+    # The constraints along an extremal are sampled through another call, which gives them all at once.
+    if indices:
+        own, sizes = compiled[0, 1:], compiled[2, 1:]
+        expected = np.where(system.constraints.is_equation[indices, None], -np.abs(own), own)
+        errors = _disagreement(system.constraints.margins(v).T[indices], np.array([expected, 0 * own, sizes]))
+        yield errors.max(), f"the compiled margin of {constraints[indices[errors.argmax()]].name}"
 
 
-def _written_margins(statement: Statement, values: dict[Symbol, Any], written: Evaluation, k: int) -> dict[str, Array]:
-    """Of each constraint at the k points, at which the symbols have these `values`."""
-    found, members, of_members = {}, None, written
+def _along(terms: Sequence[Term], v: Array, direction: Array) -> Array:
+    """As `_compiled`, along a direction from each point: shape (3, terms, k)."""
+    changes = np.array([term.gradient(v) for term in terms])
+    changes *= direction
+    return _compiled(np.array([term.value(v) for term in terms]), changes)
+
+
+def _written_margins(
+    model: Model, phase: int, statement: Statement, values: dict[Symbol, Any], written: Evaluation
+) -> dict[str, Array]:
+    """Of each constraint, at the points where the symbols have these `values`."""
+    found, members, of_members, k = {}, None, written, len(values[model.time])
     for name, given in statement.constraints.items():
         if not isinstance(given, Family):
             larger, smaller = _sides(given)
             found[f"constraint {name}"] = written(larger) - written(smaller) + np.zeros(k)
             continue
-        if given.members != members:  # the families of an arch all have the same
-            members = given.members
-            of_members = Evaluation(values | _placeholders(given, written, k), statement.definitions)
+        # All members at once, along a first axis. The families of an arch all have the same.
+        if given.members != members:
+            members, (placeholders, sums) = given.members, _placeholders(model, phase, name, given)
+            by_member = sums.values(written, k).reshape(len(placeholders), len(members), k)
+            of_members = Evaluation(values | dict(zip(placeholders, by_member, strict=True)), statement.definitions)
         larger, smaller = _sides(given.relation)
         margins = of_members(larger) - of_members(smaller) + np.zeros((len(given.members), k))
         found |= {f"constraint {name}[{label}]": margin for label, margin in zip(given.members, margins, strict=True)}
     return found
 
 
-def _placeholders(family: Family, written: Evaluation, k: int) -> dict[Symbol, Any]:
-    """The values of each for all members at once, shape (members, k)."""
-    found = defaultdict[Symbol, Any](partial(np.zeros, (len(family.members), k), complex))
-    for row, sums in enumerate(family.members.values()):
-        for symbol, total in sums.items():
-            found[symbol][row] = written(total)
-    return found
+def _placeholders(model: Model, phase: int, name: str, family: Family) -> tuple[list[Symbol], SumsOfProducts]:
+    """Those of a family, and what the first stands for in each member, then the second, and so on."""
+    if (key := ("placeholders", phase, name)) not in model.derived:
+        symbols = list(dict.fromkeys(symbol for sums in family.members.values() for symbol in sums))
+        totals = [sums.get(symbol, 0) for symbol in symbols for sums in family.members.values()]
+        model.derived[key] = symbols, SumsOfProducts(totals)
+    return model.derived[key]
 
 
 def _findings(written: dict[str, Any], branches: dict[str, list[int]], compiled: Array) -> Iterator[Finding]:
