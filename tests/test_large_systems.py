@@ -62,8 +62,11 @@ def test_uncoupled_oscillators_have_the_closed_form(stiffnesses):
     assert condensed and all(condensed)
 
 
-def test_the_least_curvature_is_that_of_the_same_system_as_one_group():
-    stiffnesses, changes = range(1, COUNT + 1), {"integral": u**2 / 2 - (X[0] + V[3]) ** 2 / 2 + u * X[1] / 3}
+@pytest.mark.parametrize("stiffnesses", [range(1, COUNT + 1), [2] * COUNT])
+def test_the_least_curvature_is_that_of_the_same_system_as_one_group(stiffnesses):
+    """Groups with the same equations are solved as one. They start from different places, and so differ in size."""
+    start = dict.fromkeys(V, 0) | {x: 3**i for i, x in enumerate(X)}
+    changes = {"integral": u**2 / 2 - (X[0] + V[3]) ** 2 / 2 + u * X[1] / 3, "start": start}
     apart, joined = (oscillators(stiffnesses, link, **changes) for link in (0, coupling))
     assert [[own.shape for own in compiled(p._model).hamiltonian.subsystems[0].groups] for p in (apart, joined)] == [
         [(COUNT, 2)],
@@ -82,6 +85,19 @@ def test_an_unknown_that_drives_every_group_leaves_them_apart():
     assert ([own.shape for own in found.groups], found.static.tolist()) == ([(COUNT, 2), (1, 1)], [2 * COUNT])
     stiffnesses = np.arange(1, COUNT + 1)
     assert pmp.solve(problem).unknowns[drift] == pytest.approx(((1 - np.cos(np.sqrt(stiffnesses))) / stiffnesses).sum())
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.99, "minimum"), (1.01, "saddle")])
+def test_the_verdict_on_an_unknown_that_drives_every_group(share, verdict):
+    """The cost is (u² + drift²)/2 − k s²/2 for the sum s of the places, which is linear in both."""
+    frequencies, places = np.sqrt(np.arange(1, COUNT + 1)), np.linspace(0, 1, 2001)
+    response = (np.sin(np.outer(places, frequencies)) / frequencies).sum(axis=1)
+    k = share / (np.trapezoid(response**2, places) + np.trapezoid(response, places) ** 2)
+    problem = oscillators(range(1, COUNT + 1))
+    dynamics = {y: rate + drift if y in V else rate for y, rate in problem.dynamics.items()}
+    terminal = drift**2 / 2 - k * sum(X) ** 2 / 2 + X[0] ** 4
+    problem = oscillators(range(1, COUNT + 1), dynamics=dynamics, unknowns=[drift], terminal=terminal)
+    assert pmp.solve(problem, allow_saddle=True).second_order.verdict == verdict
 
 
 @pytest.mark.parametrize("deflection", [0.08, 0.15])

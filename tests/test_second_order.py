@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from textbook import MASS, REST_TO_REST, UNIT, control
 
 import pmp
+from pmp.indirect.verify.condensation import condensed
 from pmp.indirect.verify.elimination import least_eigenvalue, lowest_mode
-from pmp.indirect.verify.stages import Stage
+from pmp.indirect.verify.stages import Cells, Stage
 
 
 def well(length, integral="u^2/2 - x^2/2 + x^4/4", **tables):
@@ -124,6 +125,16 @@ def test_a_narrow_pulse_in_the_second_derivatives(centre, share):
     assert (pmp.solve(case).objective < -1e-3) == (share > 1)
 
 
+@pytest.mark.parametrize(("share", "verdict"), [(0.99, "minimum"), (1.01, "saddle")])
+def test_a_short_well_in_a_long_interval(share, verdict):
+    """Outside the well a variation decays like exp(−|t|), and it must meet cos(k t) smoothly at |t| = 1."""
+    k = scipy.optimize.brentq(lambda k: k * np.tan(k) - 1, 0, 1.5)
+    integral = "u^2 + x^2*(-depth if abs(t - 400) < 1 else 1) + x^4"
+    case = control(1000, {"x": "u"}, "x(t0)=1; x(tf)=0", integral=integral, constants={"depth": share * k**2})
+    solution = pmp.solve(case, allow_saddle=True, structure=pmp.Structure(arcs=[[]]))
+    assert solution.second_order.verdict == verdict
+
+
 @pytest.mark.parametrize("size", [1e-5, 1, 1e5])
 def test_a_maximum_in_an_unknown_of_any_size(size):
     tables = {"unknowns": ["z"], "constants": {"a": size}, "terminal": "(z/a)^4 - 2*(z/a)^2"}
@@ -223,6 +234,17 @@ ARCS = {
         3.2,
         {"integral": "u^2", "constraints": {"pull": "u <= 1", "power": "u*v <= 0.8"}},
     ),
+    "two constraints on three controls": (
+        1,
+        {"x": "u + x*w", "y": "w - r"},
+        "x(t0)=0; y(t0)=0; x(tf)=given",
+        1.2,
+        {
+            "controls": "u w r",
+            "integral": "u^2 + (w - 2)^2 + (r - 3)^2 + y^2",
+            "constraints": {"first": "u + w + r^2 <= 2 + x", "second": "w + r + u^2/5 <= 1 + 3*t^2 + y"},
+        },
+    ),
     "free end on a constraint": (
         "free",
         {"x": "u", "y": "x"},
@@ -302,24 +324,38 @@ def test_the_verdict_turns_where_the_optimal_cost_says(name):
         assert freed.second_order.verdict == verdict
 
 
+def spread(stages, part):
+    return scipy.linalg.block_diag(*map(part, stages))
+
+
+def admissible_inputs(stages):
+    """An orthonormal basis of the inputs of all stages side by side, tied by the transitions and the constraints."""
+    read = spread(stages, lambda stage: np.eye(stage.reads, len(stage.form)))
+    own = spread(stages, lambda stage: stage.form[:0] if stage.constraints is None else stage.constraints)
+    return scipy.linalg.null_space(np.vstack([spread(stages, lambda stage: stage.transition) - read, own]))
+
+
+def between_ends(draw, n, stages):
+    first = Stage(0, np.eye(n), np.eye(n), np.eye(n), draw.normal(size=(1, n)))
+    return [first, *stages, Stage(n, np.eye(n), np.eye(n), np.zeros((0, n)), draw.normal(size=(n - 1, n)))]
+
+
+def as_cells(stages):
+    """With all but the ends as one run of cells."""
+    first, *inner, last = stages
+    parts = zip(*((stage.form, stage.norm, stage.transition) for stage in inner), strict=True)
+    return [first, Cells(*map(np.array, parts)), last]
+
+
 @given(st.integers(0, 10_000), st.floats(0.3, 3))
 def test_the_elimination_against_a_dense_eigenvalue_problem(seed, growth):
-    draw, n, count = np.random.default_rng(seed), 3, 40
-    stages = [Stage(0, np.eye(n), np.eye(n), np.eye(n), draw.normal(size=(1, n)))]
+    draw, n, count, stages = np.random.default_rng(seed), 3, 40, []
     for _ in range(count):
         form = draw.normal(size=(n + 1, n + 1)) / 6
         transition = np.c_[growth * scipy.stats.ortho_group.rvs(n, random_state=draw), draw.normal(size=n)]
         stages.append(Stage(n, form + form.T + np.eye(n + 1) / 4, np.eye(n + 1), transition))
-    stages.append(Stage(n, np.eye(n), np.eye(n), np.zeros((0, n)), draw.normal(size=(2, n))))
-
-    # The inputs of all stages side by side, tied by the transitions.
-    def spread(part):
-        return scipy.linalg.block_diag(*map(part, stages))
-
-    read = spread(lambda stage: np.eye(stage.reads, len(stage.form)))
-    own = spread(lambda stage: np.zeros((0, len(stage.form))) if stage.constraints is None else stage.constraints)
-    basis = scipy.linalg.null_space(np.vstack([spread(lambda stage: stage.transition) - read, own]))
-    form = spread(lambda stage: stage.form)
+    stages = between_ends(draw, n, stages)
+    basis, form = admissible_inputs(stages), spread(stages, lambda stage: stage.form)
     exact = np.linalg.eigvalsh(basis.T @ form @ basis)[0]
 
     found, mode = least_eigenvalue(stages), np.concatenate([inputs for _, inputs in lowest_mode(stages)])
@@ -327,3 +363,24 @@ def test_the_elimination_against_a_dense_eigenvalue_problem(seed, growth):
     assert exact - 1e-9 <= found <= exact + 0.5 * abs(exact)
     assert mode @ form @ mode / (mode @ mode) == pytest.approx(found, abs=1e-7)
     assert basis @ (basis.T @ mode) == pytest.approx(mode, abs=1e-7)
+    assert least_eigenvalue(as_cells(stages)) == pytest.approx(found, abs=1e-7)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10_000), st.integers(0, 159), st.sampled_from([-1e-6, 1e-6]))
+def test_the_sign_survives_the_condensation_of_convex_cells(seed, place, exact):
+    """The controls are weak, so a variation reaches far. One cell is softened until the least eigenvalue is given."""
+    draw, n, count, stages = np.random.default_rng(seed), 2, 160, []
+    for _ in range(count):
+        root = draw.normal(size=(n + 1, n + 1)) / 3
+        transition = np.c_[scipy.stats.ortho_group.rvs(n, random_state=draw), draw.normal(size=n) / 20]
+        stages.append(Stage(n, root @ root.T + np.eye(n + 1), np.eye(n + 1), transition))
+    stages = between_ends(draw, n, stages)
+    basis, form = admissible_inputs(stages), spread(stages, lambda stage: stage.form)
+    state = basis[n + (n + 1) * place]
+    stages[1 + place].form[0, 0] -= 1 / (
+        state @ np.linalg.solve(basis.T @ form @ basis - exact * np.eye(len(state)), state)
+    )
+
+    assert sum(map(len, condensed(as_cells(stages)[1]))) < count
+    assert least_eigenvalue(as_cells(stages)) == pytest.approx(exact, rel=1e-3)

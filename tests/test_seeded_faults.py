@@ -12,7 +12,7 @@ import pmp
 from pmp.indirect.verify import reintegration
 from pmp.indirect.verify.certificate import certify
 from pmp.structures.arch import statement
-from symbolic import calculus, codegen, derivation, interval, normalise, term
+from symbolic import calculus, codegen, constraints, derivation, interval, normalise, term
 
 _powers = itertools.count(6)
 
@@ -81,6 +81,11 @@ def test_the_rate_of_a_state_constraint(case, monkeypatch):
 def test_a_branch_of_an_abs_that_is_lost(case, monkeypatch):
     spoil(monkeypatch, normalise, "split", lambda forms, *_: forms[:1])
     assert failures(case) == {"derivation": "the compiled constraint force"}
+
+
+def test_margins_that_differ_from_the_constraints(case, monkeypatch):
+    spoil(monkeypatch, constraints.Constraints, "margins", lambda margins, *_: margins * 1.001)
+    assert failures(case) == {"derivation": "the compiled margin of force"}
 
 
 def test_a_terminal_cost(case, monkeypatch):

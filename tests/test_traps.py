@@ -14,7 +14,7 @@ from textbook import BOUNCE, MASS, REST_TO_REST, control
 
 import pmp
 from pmp import watch
-from symbolic.evaluation import COMPLEX_STEP, Evaluation
+from symbolic.evaluation import COMPLEX_STEP, Evaluation, SumsOfProducts
 
 PLANE = {"dynamics": {"x": "u", "y": "w"}, "controls": "u w", "integral": "(u^2 + w^2)/2"}
 
@@ -205,6 +205,13 @@ def test_the_independent_evaluation_against_mpmath(value):
         slope = (at(value + 1e-6) - at(value - 1e-6)) / 2e-6
         assert evaluation(function).real == pytest.approx(float(at(value)), rel=1e-11)
         assert evaluation(function).imag / COMPLEX_STEP == pytest.approx(float(slope), rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("expressions", [[], [0, 2.5, x, 1 - x, 3 * x * sympy.sin(x) + x**2 / 7 - sympy.pi]])
+def test_sums_of_products_against_sympy(expressions):
+    places = np.array([-0.4, 1.3])
+    expected = np.array([[sympy.S(own).subs(x, place) for place in places] for own in expressions], float)
+    assert SumsOfProducts(expressions).values(Evaluation({x: places}, {}), 2) == pytest.approx(expected.reshape(-1, 2))
 
 
 def test_a_periodic_store_of_unknown_size_that_is_full_at_the_ends():
