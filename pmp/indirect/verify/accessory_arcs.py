@@ -40,10 +40,11 @@ def cells_on(extremal: Extremal, held: list[list[int]], meshes: Sequence[Mesh], 
     for _, of_phase in groupby(on_meshes, lambda own: laws[own[0].segment].active.phase):
         batch, count = list[tuple[Mesh, SegmentPoints]](), 0
         for mesh, points in of_phase:
-            if (count := count + len(mesh.nodes) - 1) > together:
+            if count + len(mesh.nodes) - 1 > together:
                 yield from _cells(extremal, held, batch, unit)
-                batch, count = [], len(mesh.nodes) - 1
+                batch, count = [], 0
             batch.append((mesh, points))
+            count += len(mesh.nodes) - 1
         yield from _cells(extremal, held, batch, unit)
 
 

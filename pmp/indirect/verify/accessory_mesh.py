@@ -33,7 +33,7 @@ def halved(nodes: Array, halvings: int, breaks: Array) -> Array:
     """Each cell halved so often. For −1 the cells are joined in pairs, but not across the `breaks`."""
     if halvings >= 0:
         return _divided(nodes, np.full(len(nodes) - 1, 2**halvings)) if halvings else nodes
-    is_kept = (nodes[:, None] == breaks).any(axis=1)
+    is_kept = breaks.searchsorted(nodes, "left") < breaks.searchsorted(nodes, "right")
     is_kept[::2] = is_kept[-1] = True
     return nodes[is_kept]
 

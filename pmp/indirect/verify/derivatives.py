@@ -15,6 +15,7 @@ import numpy as np
 import sympy
 from sympy import Symbol
 
+from symbolic.constraints import Constraints
 from symbolic.evaluation import COMPLEX_STEP, Evaluation, SumsOfProducts
 from symbolic.model import Model
 from symbolic.parts import Event, Family, Statement, Table, before, final, initial
@@ -31,6 +32,8 @@ POINTS = 8
 SCATTER = 1e-3
 # Steps of the central differences. One of them suits a function however curved it is.
 STEPS = np.array([1e-4, 1e-6, 1e-8])
+# Gradients are worked on together until they have this many entries.
+BATCH = 30_000
 
 
 def against_statement(extremal: Extremal) -> Iterator[Finding]:
@@ -207,20 +210,26 @@ def _along_the_way(
     terms = [system.hamiltonian.terms[phase], *(system.constraints[i] for i in indices)]
     compiled = _along(terms, v, direction)
     yield from _findings(functions, branches, compiled)
-
-    # The constraints along an extremal are sampled through another call, which gives them all at once.
     if indices:
-        own, sizes = compiled[0, 1:], compiled[2, 1:]
-        expected = np.where(system.constraints.is_equation[indices, None], -np.abs(own), own)
-        errors = _disagreement(system.constraints.margins(v).T[indices], np.array([expected, 0 * own, sizes]))
-        yield errors.max(), f"the compiled margin of {constraints[indices[errors.argmax()]].name}"
+        yield _of_margins(system.constraints, indices, v, compiled[:, 1:])
+
+
+def _of_margins(constraints: Constraints, indices: list[int], v: Array, compiled: Array) -> Finding:
+    """An extremal is sampled through a call that gives all margins at once. It must agree with these constraints."""
+    values, _, sizes = compiled
+    expected = np.where(constraints.is_equation[indices, None], -np.abs(values), values)
+    errors = _disagreement(constraints.margins(v).T[indices], np.array([expected, np.zeros(values.shape), sizes]))
+    return errors.max(), f"the compiled margin of {constraints.names[indices[errors.argmax()]]}"
 
 
 def _along(terms: Sequence[Term], v: Array, direction: Array) -> Array:
     """As `_compiled`, along a direction from each point: shape (3, terms, k)."""
-    changes = np.array([term.gradient(v) for term in terms])
-    changes *= direction
-    return _compiled(np.array([term.value(v) for term in terms]), changes)
+    together, parts = max(1, BATCH // v.size), []
+    for first in range(0, len(terms), together):
+        batch = terms[first : first + together]
+        values, gradients = np.array([term.value(v) for term in batch]), np.array([term.gradient(v) for term in batch])
+        parts.append(_compiled(values, gradients * direction))
+    return np.concatenate(parts, axis=1)
 
 
 def _written_margins(

@@ -42,7 +42,8 @@ class Linearisation:
         # For each constraint: the points at which it is held, its place among those held there, and its multipliers.
         uses, first = defaultdict(list), 0
         for segment, v, multipliers in parts:
-            points = np.arange(first, first := first + len(v))
+            points = np.arange(first, first + len(v))
+            first += len(v)
             for place, index in enumerate(held[segment]):
                 mu = multipliers[:, laws[segment].active.constraints.index(index)]
                 uses[index].append((points, np.full(len(v), place), mu))
@@ -60,8 +61,8 @@ class Linearisation:
     def within(self, groups: Indices) -> tuple[Array, Array | None]:
         """f' within each of these groups of states, shape (k, groups, size, size), and None.
 
-        If all groups have the same, as the loads of an arch do, it is only that of the first. The second result then
-        has the sizes of each group's states over those of the first.
+        Where all groups have the same f', as the loads of an arch do, the results are that of the first group alone,
+        and the sizes of each group's states over those of the first, shape (groups, size).
         """
         blocks, sizes = self._term.hessian_blocks(self._v, self._system.columns.n + groups, groups), self._sizes[groups]
         ratios = None
@@ -82,7 +83,7 @@ class Linearisation:
         return hessian, both[..., columns.adjoint] * (row_sizes / scales.state)
 
     def normals(self) -> tuple[Array, Array]:
-        """Of the constraints that are held, shape (k, c, n + m). Those that are not there, (k, c), are zero."""
+        """Of the constraints that are held, shape (k, c, n + m), and a 1 for each row that only fills up, (k, c)."""
         normals = np.zeros((len(self._v), self._most_held, len(self._primal)))
         is_missing = np.ones(normals.shape[:2])
         for index, (points, places, _) in self._uses.items():
