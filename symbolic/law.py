@@ -1,7 +1,7 @@
 """The control that minimises H, as numbers: equations (2) and (3) of docs/method.md."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from .system import System
 from .term import Array, Term
 
 
-@dataclass(frozen=True)
-class Points:
+class Points(NamedTuple):
     """A law with c active constraints, evaluated at k places. Rows where it has no solution are NaN.
 
     v            (k, size)          the points, with their controls

@@ -214,22 +214,26 @@ class Model:
         return [index for index, bound in bounds.items() if bound.control in closed]
 
     def _bounds_on(self, variables: tuple[Symbol, ...]) -> dict[int, Bound]:
-        bounds, known = {}, dict[Expr, Bound | None]()
-        for index, constraint in enumerate(self.constraints):
-            if constraint.sums or constraint.equation or constraint.idle:
-                continue
-            if constraint.form not in known:  # the phases repeat their forms
-                known[constraint.form] = self._bound(constraint.form, variables)
-            if bound := known[constraint.form]:
-                bounds[index] = bound
+        bounds = {}
+        for index, k, slope, offset in self._linear_in_one(variables):
+            if value := self.value(slope):
+                bounds[index] = Bound(k, value, self.value(offset))
         return bounds
 
-    def _bound(self, form: Expr, variables: tuple[Symbol, ...]) -> Bound | None:
+    def _linear_in_one(self, variables: tuple[Symbol, ...]) -> list[tuple[int, int, Expr, Expr]]:
+        """Each inequality with only one of the variables, linearly: its index, that one's, the slope and the offset."""
+        if ("bounds", variables) not in self.derived:
+            plain = {i: c.form for i, c in enumerate(self.constraints) if not (c.sums or c.equation or c.idle)}
+            lines = {form: self._line(form, variables) for form in set(plain.values())}  # the phases repeat their forms
+            self.derived["bounds", variables] = [(i, *line) for i, form in plain.items() if (line := lines[form])]
+        return self.derived["bounds", variables]
+
+    def _line(self, form: Expr, variables: tuple[Symbol, ...]) -> tuple[int, Expr, Expr] | None:
         varying = self.calculus.inputs(form) - self.constants.keys()
         if len(varying) == 1 and (u := next(iter(varying))) in variables:
             form = self.calculus.expanded(form)
-            if not (slope := form.diff(u)).has(u) and self.value(slope):
-                return Bound(variables.index(u), self.value(slope), self.value(form.subs(u, 0)))
+            if not (slope := form.diff(u)).has(u):
+                return variables.index(u), slope, form.subs(u, 0)
         return None
 
     def branches(self, name: str, key: str, phase: int | None = None) -> list[int]:

@@ -17,6 +17,7 @@ from symbolic.system import System
 from symbolic.term import Array
 
 from .arcs import ContactPoint
+from .minimum import COARSE, Minimiser
 from .scales import Scales
 
 # Scaled quantities that are zero in exact arithmetic stay below this.
@@ -55,15 +56,16 @@ def contact_constraint(contact: ContactPoint, law: Law, t: Array, z: Array) -> C
         # Where the constraint steps, the tighter side counts.
         after = law(np.nextafter(t, np.inf), z).v
         v = np.where((term.value(after) < term.value(v))[:, None], after, v)
+    if not contact.blocking:
+        return ContactConstraint(v, term.value(v), term.gradient(v), np.ones((len(v), 1)))
 
     gradients = np.stack([system.constraints[i].gradient(v) for i in (contact.constraint, *contact.blocking)], axis=1)
     weights = np.ones(gradients.shape[:2])
-    if contact.blocking:
-        # The controls follow the blocking constraints, so these weights cancel the gradient by the controls.
-        by_controls = np.nan_to_num(gradients[:, :, columns.u])
-        norms = np.linalg.norm(by_controls[:, 1:], axis=2)
-        inverse = np.linalg.pinv(np.nan_to_num(by_controls[:, 1:] / norms[..., None]))
-        weights[:, 1:] = -np.einsum("ku,kuc->kc", by_controls[:, 0], inverse) / norms
+    # The controls follow the blocking constraints, so these weights cancel the gradient by the controls.
+    by_controls = np.nan_to_num(gradients[:, :, columns.u])
+    norms = np.linalg.norm(by_controls[:, 1:], axis=2)
+    inverse = np.linalg.pinv(np.nan_to_num(by_controls[:, 1:] / norms[..., None]))
+    weights[:, 1:] = -np.einsum("ku,kuc->kc", by_controls[:, 0], inverse) / norms
     return ContactConstraint(v, term.value(v), np.einsum("kc,kcv->kv", weights, gradients), weights)
 
 
@@ -109,6 +111,8 @@ def blocked_among(system: System, scales: Scales, point: Array, active: np.ndarr
 
 def blocked_if_inadmissible(system: System, scales: Scales, point: Array) -> Blocked | None:
     """If no control is admissible at the point, shape (size,), the constraints that conflict there."""
+    if Minimiser(system, scales, COARSE).admits_a_control(point):
+        return None
     constraints, controls = system.constraints, system.columns.u
     phase = int(point[system.columns.phase])
     candidates = (

@@ -108,6 +108,10 @@ class Minimiser:
         least, other = self._search(v, own)
         return own - least, other
 
+    def admits_a_control(self, point: Array) -> bool:
+        """Whether the search meets an admissible one at the point, shape (size,)."""
+        return bool(self._search(point[None], np.array([np.inf]))[0][0] < np.inf)
+
     def faults(self, law: Law, t: Array, z: Array, marching: bool = False) -> Faults:
         """Of the law at places t, shape (k,), with z, shape (k, 2n)."""
         columns, constraints, scales = self.system.columns, self.system.constraints, self.scales

@@ -57,4 +57,8 @@ class ContactConditions(JunctionConditions):
         return replace(junction, contact=replace(self.contact, at=junction.at, multiplier=values[0]))
 
     def _constraint(self, sides: Sides) -> ContactConstraint:
-        return contact_constraint(self.contact, sides.law_before, just_before(sides.t), sides.z_before.T)
+        if self not in sides.known:
+            sides.known[self] = contact_constraint(
+                self.contact, sides.law_before, just_before(sides.t), sides.z_before.T
+            )
+        return sides.known[self]

@@ -5,6 +5,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Parameter:
 class Sides:
     """A junction at trial places `t`, shape (k,), with the law and z on each side of it. Each z is of shape (2n, k).
 
-    While the jump is being found, `z_after` is not yet known.
+    While the jump is being found, `z_after` is not yet known. A kind may keep in `known` what it has worked out.
     """
 
     law_before: Law
@@ -43,6 +44,7 @@ class Sides:
     t: Array
     z_before: Array
     z_after: Array = field(init=False)
+    known: dict[object, Any] = field(default_factory=dict)
 
     @cached_property
     def before(self) -> Points:

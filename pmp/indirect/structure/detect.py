@@ -23,7 +23,7 @@ from ..minimum import COARSE, Minimiser
 from ..phases import empty_phases, phase_at
 from .junctions import control_must_jump, junction_between, sequence_of, with_free_arcs
 
-# Even places at which H is minimised, beside the estimate's own. An arc between two of them is left to the repair.
+# Even places at which H is minimised, where the estimate's own are fewer. An arc between two is left to the repair.
 EVEN_PLACES = 400
 # A call costs about as much as this many numbers in its points and their margins, so places are tried in such batches.
 NUMBERS_IN_BATCH, LEAST_BATCH = 20_000, 48
@@ -51,7 +51,9 @@ def detect_arcs(system: System, estimate: Estimate, watch: Watch) -> ArcSequence
     known = np.array([*arc_ends, *contacts, *system.interval.breaks_between(start, end)])
     is_apart = np.abs(known[:, None] - edges[1:-1]).min(axis=1, initial=np.inf) > SAME_PLACE * np.abs(edges).max()
     known = np.union1d(edges, known[is_apart & ~np.isin(phase_at(edges, known), empty)])
-    grid = np.union1d(estimate.grid, np.linspace(start, end, EVEN_PLACES))
+    even = np.linspace(start, end, EVEN_PLACES)
+    gaps = np.diff(estimate.grid)[np.searchsorted(estimate.grid[1:-1], even)]
+    grid = np.union1d(estimate.grid, even[gaps > even[1] - even[0]])
 
     def clearance(place: float) -> float:
         return max(estimate.uncertainty(place) if place in arc_ends else 0.0, RESOLUTION * (end - start))
