@@ -22,7 +22,7 @@ _view = (c_char * 0).from_buffer
 def _address(array: Array) -> int:
     """Of a contiguous array. A view of its buffer is four times as quick as NumPy's way, but needs it writeable."""
     try:
-        return addressof(_view(array))
+        return addressof(_view(array))  # type: ignore[arg-type]
     except TypeError:
         return array.ctypes.data
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial, wraps
-from typing import Literal, TypeVar
-from weakref import WeakKeyDictionary
+from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -34,7 +33,6 @@ DEPENDENT = 1e-11
 
 # A function of places, shape (k,), and of z, shape (k, 2n).
 Along = Callable[[Array, Array], Array]
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -302,19 +300,6 @@ class Extremal:
         step = np.where(ahead >= behind, 1, -1) * np.minimum(DIFFERENCE_STEP * time, np.maximum(ahead, behind) / 10)
         terms = (weight * function(t + j * step, z + j * step[:, None] * flow) for j, weight in enumerate(STENCIL))
         return -sum(terms) / step
-
-
-def once_for_each(function: Callable[[Extremal], T]) -> Callable[[Extremal], T]:
-    """Its result for an extremal is kept for as long as that lives."""
-    known = WeakKeyDictionary[Extremal, T]()
-
-    @wraps(function)
-    def kept(extremal: Extremal) -> T:
-        if extremal not in known:
-            known[extremal] = function(extremal)
-        return known[extremal]
-
-    return kept
 
 
 def _multiplier(law: Law, k: int, t: Array, z: Array) -> Array:

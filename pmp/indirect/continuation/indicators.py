@@ -1,15 +1,20 @@
 """The quantities that are positive while a sequence of arcs is right. Where one passes zero, the structure changes."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from symbolic.term import Array
 
-from ..extremal import Extremal, once_for_each
+from ..extremal import Extremal
 from ..sampling import LEAST_DEPTH, samples_of
 from ..scales import Scales
 
 # The certificate's limit on a constraint that holds with equality.
 MET = 1e-8
+
+# Sampling takes long, and an extremal is asked again and again. This is kept for as long as it lives.
+_sampled = WeakKeyDictionary[Extremal, list[Array]]()
 
 
 def indicators(extremal: Extremal, scales: Scales) -> Array:
@@ -28,7 +33,9 @@ def indicators(extremal: Extremal, scales: Scales) -> Array:
     parts = [np.diff(extremal.edges) / scales.time, point_multipliers, at_ends, _rates_on_edges(extremal, scales)]
 
     ratio = extremal.scales.constraint / scales.constraint
-    for law, rows in zip(extremal.arcs.laws, _along_segments(extremal), strict=True):
+    if extremal not in _sampled:
+        _sampled[extremal] = _along_segments(extremal)
+    for law, rows in zip(extremal.arcs.laws, _sampled[extremal], strict=True):
         of_multipliers = extremal.scales.hamiltonian / scales.hamiltonian / ratio.take(law.active.constraints)
         parts.append(rows * np.concatenate([ratio, of_multipliers]))
     found = np.concatenate([part.ravel() for part in parts])
@@ -53,7 +60,6 @@ def _rates_on_edges(extremal: Extremal, scales: Scales) -> Array:
     return found
 
 
-@once_for_each
 def _along_segments(extremal: Extremal) -> list[Array]:
     """The margins and then the multipliers, at the start, in the deepest dip and at the end: shape (3, curves)."""
     count = len(extremal.system.constraints)
