@@ -29,4 +29,9 @@ class System:
 
     def points(self, t: Array, z: Array, u: Array, phase: NDArray[np.int_] | int) -> Array:
         """Points v, shape (k, size), from places (k,), states with adjoints (k, 2n), controls (k, m) and phases."""
-        return np.hstack([z, u, t[:, None], self.interval.data(t), np.broadcast_to(phase, t.shape)[:, None]])
+        columns = self.columns
+        v = np.empty((len(t), columns.size))
+        v[:, columns.z], v[:, columns.u], v[:, columns.t], v[:, columns.phase] = z, u, t, phase
+        if self.model.tables:
+            v[:, columns.data] = self.interval.data(t)
+        return v

@@ -33,6 +33,7 @@ class Term:
         sums: Mapping[Symbol, Mapping[Symbol, Expr]] | None = None,
     ) -> None:
         self.jet, self._kernel, self._index, self._sums = jet, kernel, index, sums or {}
+        self._blocks: dict[object, tuple[NDArray[Any], ...]] = {}
         self._inputs = model.calculus.inputs
         self._offset = np.array([*(model.constants.get(symbol, 0.0) for symbol in jet.symbols), *jet.literals], float)
         start, column, weight = [0], list[int](), list[float]()
@@ -104,16 +105,22 @@ class Term:
 
     def hessian_blocks(self, points: Array, rows: NDArray[np.int_], columns: NDArray[np.int_]) -> Array:
         """Likewise for several blocks that share no entry: from (blocks, r) and (blocks, c), to (k, blocks, r, c)."""
+        if (key := (len(rows), rows.tobytes(), columns.tobytes())) not in self._blocks:
+            self._blocks[key] = self._in_blocks(rows, columns)
+        entry, weight, places = self._blocks[key]
+        found = np.zeros((len(points), rows.size * columns.shape[1]))
+        np.add.at(found.T, places, (self.derivatives(points)[2][:, entry] * weight).T)
+        return found.reshape(len(points), *rows.shape, columns.shape[1])
+
+    def _in_blocks(self, rows: NDArray[np.int_], columns: NDArray[np.int_]) -> tuple[NDArray[Any], ...]:
+        """The entries of the jet's Hessian that add to the blocks, their weights, and their places when flattened."""
         entry, first, second, weight = self._second_derivatives
-        (blocks, height), width = rows.shape, columns.shape[1]
+        height, width = rows.shape[1], columns.shape[1]
         places = np.full((2, len(self._index)), -1)
         places[0, rows.ravel()], places[1, columns.ravel()] = np.arange(rows.size), np.arange(columns.size)
         row, (block, column) = places[0, first], np.divmod(places[1, second], max(width, 1))
         wanted = (row >= 0) & (row // max(height, 1) == block)
-        found = np.zeros((len(points), rows.size, width))
-        parts = self.derivatives(points)[2][:, entry[wanted]] * weight[wanted]
-        np.add.at(found.transpose(1, 2, 0), (row[wanted], column[wanted]), parts.T)
-        return found.reshape(len(points), blocks, height, width)
+        return entry[wanted], weight[wanted], (row * width + column)[wanted]
 
     def hessian_pattern(self, rows: slice, columns: slice) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
         """The pairs of these entries of a point that have a second derivative, each counted from its slice's start."""
