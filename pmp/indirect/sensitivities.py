@@ -20,12 +20,20 @@ from .extremal import Extremal
 def sensitivities(extremal: Extremal) -> dict[Symbol, float]:
     system, model = extremal.system, extremal.system.model
     derivatives = _Derivatives(extremal)
+    variables = {*model.states, *model.adjoints, *model.controls, model.time}
     for segment in extremal.segments:
+        active = extremal.arcs.laws[segment].active
+        hamiltonian, constraints = (
+            system.hamiltonian.terms[active.phase],
+            [system.constraints[i] for i in active.constraints],
+        )
+        if all(term.numbers <= variables for term in (hamiltonian, *constraints)):
+            continue  # no constant and no table acts along it
         t, weights = extremal.quadrature(segment)
         values = extremal.values(segment, t)
-        derivatives.add(system.hamiltonian.terms[extremal.arcs.laws[segment].active.phase], values.v, weights)
-        for index, mu in zip(extremal.arcs.laws[segment].active.constraints, values.multipliers.T, strict=True):
-            derivatives.add(system.constraints[index], values.v, -mu * weights)
+        derivatives.add(hamiltonian, values.v, weights)
+        for term, mu in zip(constraints, values.multipliers.T, strict=True):
+            derivatives.add(term, values.v, -mu * weights)
     for number, derivative in system.ends.lagrangian.by_numbers(extremal.end_point):
         derivatives.totals[number] += derivative[0]
 

@@ -7,7 +7,6 @@ differentiating or compiling them can cancel out. Each function gives how far of
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -22,7 +21,7 @@ from symbolic.parts import Event, Family, Statement, Table, before, final, initi
 from symbolic.phases import from_event_on
 from symbolic.term import Array, Term
 
-from ..extremal import Extremal
+from ..extremal import Extremal, once_for_each
 
 Finding = tuple[float, str]
 
@@ -84,7 +83,7 @@ def _sizes(extremal: Extremal) -> Array:
     return np.concatenate([scales.state, scales.adjoint, scales.control, [scales.time]])
 
 
-@lru_cache(maxsize=1)
+@once_for_each
 def _scattered(extremal: Extremal) -> list[Array]:
     """Points for each phase. Both checks look at the same ones."""
     draw, found = np.random.default_rng(0), []
