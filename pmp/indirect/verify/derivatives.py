@@ -7,6 +7,7 @@ differentiating or compiling them can cancel out. Each function gives how far of
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +22,7 @@ from symbolic.parts import Event, Family, Statement, Table, before, final, initi
 from symbolic.phases import from_event_on
 from symbolic.term import Array, Term
 
-from ..extremal import Extremal, once_for_each
+from ..extremal import Extremal
 
 Finding = tuple[float, str]
 
@@ -83,7 +84,7 @@ def _sizes(extremal: Extremal) -> Array:
     return np.concatenate([scales.state, scales.adjoint, scales.control, [scales.time]])
 
 
-@once_for_each
+@lru_cache(maxsize=1)
 def _scattered(extremal: Extremal) -> list[Array]:
     """Points for each phase. Both checks look at the same ones."""
     draw, found = np.random.default_rng(0), []
