@@ -39,7 +39,7 @@ def reference(name):
     return pmp.read_case(DATA / f"{name}.toml").problem
 
 
-@given(st.integers(0, 10**6), st.floats(-1, 3))
+@given(st.integers(0, 10**6), st.floats(0, 3))
 def test_the_newton_system_has_the_inertia_and_the_solution_of_a_dense_one(seed, shift):
     draw, size, equations, others, bounds = np.random.default_rng(seed), 20, 8, 5, 3
     pattern = np.abs(np.subtract.outer(np.arange(size), np.arange(size))) < 3
@@ -49,12 +49,13 @@ def test_the_newton_system_has_the_inertia_and_the_solution_of_a_dense_one(seed,
     for k, row in enumerate(jacobian[:-bounds]):
         row[[k, k + 1, draw.integers(size)]] = 2.0, *draw.uniform(-1, 1, 2)
     jacobian[-bounds:] = np.eye(size)[draw.choice(size, bounds, replace=False)]
-    d = 10 ** draw.uniform(-4, 4, others + bounds)
+    curvatures = 10 ** draw.uniform(-4, 4, others + bounds)
+    d = 1 / (curvatures + np.repeat([shift, 0], [others, bounds]))
     lower = np.vstack([hessian, jacobian])
     rows, columns = draw.permutation(np.argwhere(lower)).T
     whole = len(lower)
     newton = NewtonSystem(size, slice(size + equations, whole), slice(whole - bounds, whole), rows, columns)
-    newton.fill(lower[rows, columns], d)
+    newton.fill(lower[rows, columns], curvatures)
 
     shifted = hessian + np.tril(hessian, -1).T + shift * np.eye(size)
     tangents = null_space(jacobian[:equations])

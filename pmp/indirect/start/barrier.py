@@ -46,7 +46,7 @@ def minimise(programme: Programme, x: Array, warm: bool, tick: Callable[[], obje
         while barrier > LAST_BARRIER and max(error, most - barrier, barrier - least) <= CENTRED * barrier:
             barrier = max(min(BARRIER_SHARE * barrier, barrier**BARRIER_POWER), LAST_BARRIER)
             filter_.clear()
-        newton.fill(point.second_derivatives, point.slack / point.duals)
+        newton.fill(point.second_derivatives, point.duals / point.slack)
         is_convex = newton.factorise(0.0)
         if not is_convex and not (shift := _sufficient_shift(newton, shift)):
             return None
@@ -67,13 +67,13 @@ def _first_point(form: SlackForm, newton: NewtonSystem, warm: bool) -> Point:
     others = slice(form.inequalities.start, form.bounds.start)
     slack = np.concatenate([np.maximum(-gradient[others], distance), -gradient[form.bounds]])
 
-    # With the identity for the Hessian, Newton's equations are those of least squares.
-    duals, right = np.ones(len(slack)), np.zeros(len(e))
+    # With a shift of 1 for all curvature, Newton's equations are those of least squares. The bounds take no part.
+    right, curvatures = np.zeros(len(e)), e[form.inequalities].copy()
     right[:size], right[others] = -gradient[:size], -1.0
-    newton.fill(np.where((size <= form.rows) & (form.rows < form.bounds.start), second_derivatives, 0.0), duals)
+    newton.fill(np.where((size <= form.rows) & (form.rows < form.bounds.start), second_derivatives, 0.0), curvatures)
     if newton.factorise(1.0) and np.abs(estimate := newton.solve(right)[size:]).max() <= WILD_MULTIPLIER:
         e[size:] += estimate
-    return Point(form, e, slack, duals)
+    return Point(form, e, slack, np.ones(len(slack)))
 
 
 def _sufficient_shift(newton: NewtonSystem, last: float) -> float:

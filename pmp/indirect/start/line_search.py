@@ -28,13 +28,13 @@ class Step:
     def __init__(self, newton: NewtonSystem, point: Point, barrier: float, residual: Array) -> None:
         self.point, self.barrier, self._newton, self._residual = point, barrier, newton, residual
         size, own, slack, duals = point.form.size, point.form.inequalities, point.slack, point.duals
-        # The slacks change by `centring`, less `ratios` times the change of their multipliers.
-        ratios, lacking = slack / duals, barrier / slack - DAMPING * barrier - point.e[own]
-        centring, right = ratios * lacking, -residual
+        # The slacks change by `centring`, less D times the change of their multipliers.
+        lacking = barrier / slack - DAMPING * barrier - point.e[own]
+        centring, right = newton.d * lacking, -residual
         right[own] -= centring
         self._of_e = newton.solve(right)
-        self._of_slack = centring - ratios * self._of_e[own]
-        of_duals = point.e[own] + self._of_e[own] + DAMPING * barrier - duals
+        self._of_slack = centring - newton.d * self._of_e[own]
+        of_duals = (barrier - duals * self._of_slack) / slack - duals
 
         reach = max(TO_BOUNDARY, 1 - barrier)
         self.longest = _longest(slack, self._of_slack, reach)

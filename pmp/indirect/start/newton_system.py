@@ -1,7 +1,9 @@
 """The linear equations of an interior-point step, for a programme that is banded but for a few variables.
 
     (H + shift) dx + Jᵀ dy = a
-          J dx  −  D dy    = b      with D zero for an equation, and positive for an inequality
+          J dx  −  D dy    = b      with D zero for an equation, and 1 / (Σ + shift) for an inequality
+
+Σ is the barrier's curvature in the slack. That of a bound is not shifted, as its variable already is.
 
 With D raised to some least value, eliminating dy leaves H + shift + Jᵀ D⁻¹ J. That is positive definite only if the
 whole matrix has the inertia of a minimum. So Cholesky's method needs no pivoting, and is itself the test that the step
@@ -19,9 +21,9 @@ from ..compiling import ROUTINES
 from ..phases import Indices
 
 # The least value of D. Less would lose H to rounding, and more would slow the refinement.
-REGULARISATION = 1e-8
+REGULARISATION = 1e-9
 # A step is refined until its residual is this share of the right side, or no longer falls to this share of itself.
-ACCURACY, PROGRESS, MAX_REFINEMENTS = 1e-8, 0.5, 10
+ACCURACY, PROGRESS, MAX_REFINEMENTS = 1e-10, 0.5, 10
 
 _FACTORISE, _REFINE = CFUNCTYPE(c_int64, *[c_int64] * 11), CFUNCTYPE(c_double, *[c_int64] * 15)
 
@@ -29,7 +31,8 @@ _FACTORISE, _REFINE = CFUNCTYPE(c_int64, *[c_int64] * 11), CFUNCTYPE(c_double, *
 class NewtonSystem:
     """The first `size` unknowns are dx. Those of dy end with the `inequalities`, and these with the `bounds`.
 
-    `rows` and `columns` place the entries of H and J. Of two that mirror each other, only one is given.
+    `rows` and `columns` place the entries of H and J. Of two that mirror each other, only one is given. Once the
+    equations are factorised, `d` has the inequalities' part of D.
     """
 
     def __init__(self, size: int, inequalities: slice, bounds: slice, rows: Indices, columns: Indices) -> None:
@@ -54,18 +57,19 @@ class NewtonSystem:
         self._refine = partial(_REFINE(ROUTINES.addresses()["refine"]), *arguments, whole, *vectors)
         self._kept_alive = matrix, change
         # A bound adds only to the diagonal, where nothing else is lost to its size.
-        self._least = np.where(np.arange(whole)[inequalities] < bounds.start, REGULARISATION, 0.0)
-        self._weights[:] = 1 / REGULARISATION
+        self._is_general = 1.0 * (np.arange(whole)[inequalities] < bounds.start)
+        self._least, self._weights[:] = REGULARISATION * self._is_general, 1 / REGULARISATION
 
-    def fill(self, entries: Array, of_inequalities: Array) -> None:
-        """With the entries of H and J, and those of D."""
+    def fill(self, entries: Array, curvatures: Array) -> None:
+        """With the entries of H and J, and with Σ."""
         entries.take(self._order, out=self._entries, mode="clip")
-        np.negative(of_inequalities, out=self._diagonal[self._inequalities])
-        np.reciprocal(np.maximum(of_inequalities, self._least), out=self._weights[self._inequalities])
+        self._curvatures = curvatures
 
     def factorise(self, shift: float) -> bool:
         """Whether the inertia is that of a minimum. Only then can the equations be solved."""
-        self._diagonal[: self._size] = shift
+        self.d = np.reciprocal(self._curvatures + shift * self._is_general if shift else self._curvatures)
+        self._diagonal[: self._size], self._diagonal[self._inequalities] = shift, -self.d
+        np.reciprocal(np.maximum(self.d, self._least), out=self._weights[self._inequalities])
         return bool(self._factorise())
 
     def solve(self, right: Array) -> Array:

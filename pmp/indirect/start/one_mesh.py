@@ -45,7 +45,7 @@ MAX_SHRINKINGS = 3
 # A final time that has moved by this factor from its first value is on its way to zero or infinity.
 RUNAWAY_TIME = 1e9
 # The work in a band grows as the cube of the states. Beyond so many, condensing or IPOPT's sparse method is quicker.
-MOST_STATES = 150
+MOST_STATES = 120
 # Condensing pays while the whole mesh has at most so many controls for each state of the problem, and so many in all.
 CONTROLS_PER_STATE, MOST_CONTROLS = 4, 250
 # On a singular arc a mesh has many solutions, whose costs differ by up to this share.
