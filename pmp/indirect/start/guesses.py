@@ -173,7 +173,7 @@ def _end_values(system: System, shift: float, edges: Array) -> tuple[Array, Arra
     """
     n, inequality = system.columns.n, system.ends.is_inequality
     values = np.tile(system.interval.with_edges(np.full(n, shift), edges), 2)
-    constrained = np.zeros(2 * n, bool)
+    constrained, at_other_end = np.zeros(2 * n, bool), np.arange(-n, n)
     for _ in range(NEWTON_STEPS):
         residuals, jacobian = system.ends.conditions(values[:n], values[n:])
         usable = np.isfinite(residuals + jacobian.sum(axis=1)) & jacobian.any(axis=1)
@@ -182,8 +182,7 @@ def _end_values(system: System, shift: float, edges: Array) -> tuple[Array, Arra
         if residuals[rows].any():
             values = values - np.linalg.lstsq(jacobian[rows] / norms[:, None], residuals[rows] / norms)[0]
         constrained |= jacobian[rows].any(axis=0)
-        at_other_end = np.roll(values, n)
-        values = np.where(~constrained & np.roll(constrained, n), at_other_end, values)
+        values = np.where(~constrained & constrained[at_other_end], values[at_other_end], values)
         if (values == before).all():
             break
     return values[:n], values[n:], constrained

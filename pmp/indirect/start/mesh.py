@@ -28,7 +28,7 @@ def even_mesh(interval: Interval, edges: Array, cells: int) -> Array:
     """The nodes of about `cells` cells, with one at every break and two at every event."""
     least, pieces = max(LEAST_CELLS, cells * min(LEAST_SHARE, 1 / (len(edges) - 1))), []
     for start, end in pairwise(edges):
-        places = np.r_[start, interval.breaks_between(start, end), end]
+        places = np.concatenate([[start], interval.breaks_between(start, end), [end]])
         own = max(least, cells * (end - start) / (edges[-1] - edges[0]))
         counts = np.maximum(1, np.round(own * np.diff(places) / (end - start))).astype(int)
         pieces += [np.linspace(a, b, count + 1)[:-1] for a, b, count in zip(places, places[1:], counts, strict=False)]
@@ -38,7 +38,8 @@ def even_mesh(interval: Interval, edges: Array, cells: int) -> Array:
 
 def on_edges(nodes: Array) -> Flags:
     """The first and the last node of each phase."""
-    return np.r_[True, event_cells(nodes)] | np.r_[event_cells(nodes), True]
+    beside = np.concatenate([[True], event_cells(nodes), [True]])
+    return beside[:-1] | beside[1:]
 
 
 def middles(values: Array) -> Array:
@@ -88,11 +89,11 @@ class Path:
     @cached_property
     def places(self) -> Array:
         """The nodes, with the one before each event on the event itself."""
-        return np.where(np.r_[self.event_cells, False], np.roll(self.nodes, -1), self.nodes)
+        return np.append(np.where(self.event_cells, self.nodes[1:], self.nodes[:-1]), self.nodes[-1])
 
     @property
     def edges(self) -> Array:
-        return np.r_[self.nodes[0], self.nodes[1:][self.event_cells], self.nodes[-1]]
+        return np.concatenate([self.nodes[:1], self.nodes[1:][self.event_cells], self.nodes[-1:]])
 
     def from_cells(self, values: Array, t: Array, phases: Indices, extrapolate: bool = False) -> Array:
         """From a row for each cell to one for each place, within its own phase."""

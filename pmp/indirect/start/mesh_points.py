@@ -27,7 +27,7 @@ class MeshPoints:
     def __init__(self, system: System, nodes: Array) -> None:
         constraints, cells = system.constraints, len(nodes) - 1
         in_event, phases, on_edge = event_cells(nodes), node_phases(nodes), on_edges(nodes)
-        on_break = np.isin(nodes, system.interval.breaks) & ~on_edge
+        on_break = (nodes[:, None] == system.interval.breaks).any(axis=1) & ~on_edge
         # A control without effect would run off to infinity if it had no bounds.
         is_bounded = np.isfinite(constraints.control_boxes).all(axis=(1, 2))
         extra_controls = is_bounded[phases] & (constraints.is_mixed & ~constraints.is_bound).any()
@@ -39,7 +39,7 @@ class MeshPoints:
         self.nodes = slice(self.with_control, self.with_control + cells + 1)
         self.left = np.concatenate([np.arange(cells), with_extra_control, np.arange(cells + 1), self._from_left])
         number = np.arange(len(self.left))
-        ends_phase = np.r_[in_event, True][self.left]
+        ends_phase = np.append(in_event, True)[self.left]
         self.right = self.left + ((number < cells) & ~ends_phase)
         self.cell = self.left - ends_phase
         self.phases, self.on_edge = phases[self.left], on_edge[self.left] & (number >= cells)

@@ -210,4 +210,4 @@ def _unresolved(direct: Direct) -> Flags:
     rates = np.diff(direct.path.y, axis=0) / widths[:, None]
     change = np.abs(np.diff(rates, axis=0) / direct.scales.state).max(axis=1)
     change[direct.path.event_cells[1:] | direct.path.event_cells[:-1]] = 0.0
-    return widths * np.maximum(np.r_[0, change], np.r_[change, 0]) > UNRESOLVED
+    return widths * np.maximum(np.append(0, change), np.append(change, 0)) > UNRESOLVED

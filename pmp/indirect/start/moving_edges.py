@@ -25,6 +25,8 @@ MOST_CROSSINGS = 3
 
 def stretches(system: System, path: Path) -> dict[int, Array]:
     """For each free edge, the share of its movement that each node follows."""
+    if not system.model.free_edges:
+        return {}
     edges = path.edges
     pivots = np.union1d(edges, system.interval.breaks_between(edges[0], edges[-1]))
     return {edge: np.interp(path.places, pivots, pivots == edges[edge]) for edge in system.model.free_edges}
@@ -60,6 +62,8 @@ class Remeshing:
 
     def after(self, before: Path, after: Path) -> Path | None:
         """A new mesh, if a free edge has passed a break, or has gone as far as one solve lets it."""
+        if not (self._system.model.free_edges or self._system.events):
+            return None
         interval, old, edges, is_stuck = self._system.interval, before.edges, after.edges, False
         for edge in self._system.model.free_edges:
             for barrier in _barriers(self._system, old, edge):

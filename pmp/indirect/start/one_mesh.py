@@ -110,6 +110,8 @@ class OneMesh:
     def _without_idle(self, direct: Direct, imposed: Flags, objective: Objective) -> Direct:
         """The same solution, without the multipliers of state constraints that it does not need."""
         system, scales, mesh_points = self.system, direct.scales, direct.mesh_points
+        if not imposed[mesh_points.with_control :].any():
+            return direct
         released = possibly_idle(system, direct) & imposed
         if (without := without_slack_multipliers(system, direct, released)) is not None:
             return without
@@ -151,7 +153,8 @@ class OneMesh:
             chosen &= margins <= np.sort(margins, axis=1)[:, TIGHTEST - 1 : TIGHTEST]
         chosen |= mesh_points.allowed & always
         # Imposing what the end conditions fix would leave its multiplier undetermined.
-        chosen[ends] &= ~fixed_at_ends(self.system, scales, points[ends])
+        if chosen[ends].any():
+            chosen[ends] &= ~fixed_at_ends(self.system, scales, points[ends])
         return chosen
 
 
@@ -184,4 +187,4 @@ def _ipopt_solution(programme: Transcription, warm: bool, watch: Watch) -> Outco
 
 
 def _growth(before: Scales, after: Scales) -> Array:
-    return np.r_[after.state / before.state, after.control / before.control, after.cost / before.cost]
+    return np.concatenate([after.state / before.state, after.control / before.control, [after.cost / before.cost]])

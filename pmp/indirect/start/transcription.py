@@ -40,7 +40,7 @@ class Objective:
 
 @dataclass(frozen=True)
 class Direct:
-    """A solution of the programme, with IPOPT's `status`.
+    """A solution of the programme, with its `status` in IPOPT's words.
 
     adjoints     (cells, n)
     points       (mesh points, size)

@@ -33,7 +33,7 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
     edges, widths = path.edges, np.diff(nodes)[:, None]
     margins = system.constraints.margins(direct.points) / scales.constraint
     weights = direct.multipliers * scales.constraint / scales.cost
-    # At IPOPT's solution the product of margin and multiplier is tiny, so the larger tells which is really zero.
+    # The barrier leaves a tiny product of margin and multiplier, so the larger tells which is really zero.
     cell_shares = (np.diff(nodes) / scales.time)[direct.mesh_points.cell, None]
     active = (weights > margins * cell_shares) & (weights > 0) & ~system.constraints.is_equation
 

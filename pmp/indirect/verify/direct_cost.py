@@ -17,10 +17,11 @@ SHRUNK, HALVINGS = 0.7, 2
 
 def check_direct_cost(extremal: Extremal, direct: Direct, method: DirectMethod) -> None:
     """Raises `Failure` if the direct cost is clearly lower, and stays so on finer meshes."""
-    gap, scales = extremal.cost - direct.cost, direct.scales
-    path = direct.path
+    gap, scales, path = extremal.cost - direct.cost, direct.scales, direct.path
+    if gap <= SAME_COST * scales.cost:
+        return
     distance = np.abs(extremal.states_on(path.edges, path.nodes, path.node_phases) - path.y) / scales.state
-    if gap <= (MESH_ERROR if distance.max() < SAME_STATES else SAME_COST) * scales.cost:
+    if gap <= MESH_ERROR * scales.cost and distance.max() < SAME_STATES:
         return
     finer = direct
     for _ in range(HALVINGS):
