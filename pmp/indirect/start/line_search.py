@@ -7,7 +7,8 @@ from symbolic.term import Array
 from .newton_system import NewtonSystem
 from .slack_form import DAMPING, Point
 
-MAX_HALVINGS = 20
+# After so many shortened steps running, the method is creeping along a curved valley, which IPOPT has ways out of.
+MAX_HALVINGS, MAX_SHORTENED = 20, 10
 # A step is corrected up to so many times, while each leaves less than this share of the violation.
 MAX_CORRECTIONS, PROGRESS = 4, 0.99
 # A step goes at most this share of the way to a bound, or more as the barrier vanishes.
@@ -59,11 +60,26 @@ class Filter:
 
     def __init__(self, first_violation: float) -> None:
         self._usual_violation, self._earlier = max(1.0, first_violation), list[tuple[float, float]]()
+        self._shortened = 0
 
     def clear(self) -> None:
         self._earlier.clear()
 
     def search(self, step: Step) -> Point | None:
+        if self._shortened == MAX_SHORTENED:
+            return None
+        if whole := self._whole(step):
+            self._shortened = 0
+            return whole
+        self._shortened += 1
+        for halvings in range(1, MAX_HALVINGS):
+            share = step.longest / 2**halvings
+            if self._admits(step, share, trial := step.taken(share)):
+                return trial
+        return None
+
+    def _whole(self, step: Step) -> Point | None:
+        """The end of the longest step, corrected if need be."""
         trial, corrected, violation = step.taken(step.longest), step, step.point.violation
         if self._admits(step, step.longest, trial):
             return trial
@@ -73,10 +89,6 @@ class Filter:
                 return trial
             if not trial.violation < PROGRESS * violation:
                 break
-        for halvings in range(1, MAX_HALVINGS):
-            share = step.longest / 2**halvings
-            if self._admits(step, share, trial := step.taken(share)):
-                return trial
         return None
 
     def _admits(self, step: Step, share: float, trial: Point) -> bool:
