@@ -23,12 +23,13 @@ class Condensed:
         count, _, n, columns = jacobians.shape
         unknowns, p_column = (STAGES - 1) * n, n * mesh.first[-1]
         self._leaving, self._n = mesh.leaving, n
-        self._factors, self._pivots = np.empty((count, unknowns, unknowns)), np.empty((count, unknowns), np.int64)
-        self._sensitivities = np.empty((count, columns, unknowns))
-        elimination.factorise(INTEGRALS, jacobians, size, self._factors, self._pivots, self._sensitivities)
+        self._factors, self._pivots = np.empty((unknowns, unknowns, count)), np.empty((unknowns, count), np.uint64)
+        self._sensitivities = np.zeros((columns, unknowns, count))
+        intervals_last = jacobians.transpose(1, 2, 3, 0).copy(), size.T.copy()
+        elimination.factorise(INTEGRALS, *intervals_last, self._factors, self._pivots, self._sensitivities)
 
         self.matrix = block_matrix(p_column + columns - n)
-        transitions = self._sensitivities[:, :, -n:].transpose(0, 2, 1)
+        transitions = self._sensitivities[:, -n:].T
         for first, own in zip(mesh.first, mesh.by_segment, strict=False):
             self.matrix.add_intervals(n * own.start, n * first, transitions[own], p_column)
 

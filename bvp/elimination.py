@@ -1,4 +1,8 @@
-"""The compiled loops that eliminate the seven later stages of each of N intervals, by Gauss's method."""
+"""The compiled loops that eliminate the seven later stages of each of N intervals, by Gauss's method.
+
+The intervals lie along the last axis, and k runs over them in the innermost loops. The processor then takes several at
+once, which it cannot do with the entries of a matrix this small.
+"""
 
 from typing import Any
 
@@ -12,90 +16,102 @@ ONE = np.uint64(1)
 
 
 @inner
-def _decompose(factors: Array, pivots: Any, k: int, weights: Array) -> None:
-    """LU of matrix k in place. Rows compete for the pivot with these `weights`."""
-    count = np.uint64(len(weights))
-    for j in range(count):
-        best = j
-        for i in range(j + ONE, count):
-            if abs(factors[k, i, j]) * weights[i] > abs(factors[k, best, j]) * weights[best]:
-                best = i
-        pivots[k, j], weights[best] = best, weights[j]
-        for column in range(count):
-            factors[k, j, column], factors[k, best, column] = factors[k, best, column], factors[k, j, column]
-        for i in range(j + ONE, count):
-            factor = factors[k, i, j] / factors[k, j, j]
-            factors[k, i, j] = factor
-            for column in range(j + ONE, count):
-                factors[k, i, column] -= factor * factors[k, j, column]
+def _decompose(factors: Array, pivots: Any, weights: Array) -> None:
+    """LU of each matrix in place. Rows compete for the pivot with these `weights`."""
+    unknowns, count = np.uint64(len(pivots)), np.uint64(pivots.shape[1])
+    best = np.empty(pivots.shape[1])
+    for j in range(unknowns):
+        for k in range(count):
+            pivots[j, k], best[k] = j, abs(factors[j, j, k]) * weights[j, k]
+        for i in range(j + ONE, unknowns):
+            for k in range(count):
+                weighed = abs(factors[i, j, k]) * weights[i, k]
+                if weighed > best[k]:
+                    pivots[j, k], best[k] = i, weighed
+        for k in range(count):
+            row = pivots[j, k]
+            if row != j:
+                weights[row, k] = weights[j, k]
+                for column in range(unknowns):
+                    factors[j, column, k], factors[row, column, k] = factors[row, column, k], factors[j, column, k]
+        for i in range(j + ONE, unknowns):
+            for k in range(count):
+                factors[i, j, k] /= factors[j, j, k]
+            for column in range(j + ONE, unknowns):
+                for k in range(count):
+                    factors[i, column, k] -= factors[i, j, k] * factors[j, column, k]
 
 
 @inner
-def _substitute(factors: Array, pivots: Any, k: int, right: Array) -> None:
-    """Solve with matrix k, in place."""
-    count = np.uint64(len(right))
-    for i in range(count):
-        total = right[pivots[k, i]]
-        right[pivots[k, i]] = right[i]
+def _substitute(factors: Array, pivots: Any, right: Array) -> None:
+    """Solve with each matrix, in place."""
+    unknowns, count = np.uint64(len(pivots)), np.uint64(pivots.shape[1])
+    for i in range(unknowns):
+        for k in range(count):
+            right[i, k], right[pivots[i, k], k] = right[pivots[i, k], k], right[i, k]
         for j in range(i):
-            total -= factors[k, i, j] * right[j]
-        right[i] = total
-    for done in range(count):
-        row = count - ONE - done
-        total = right[row]
-        for j in range(row + ONE, count):
-            total -= factors[k, row, j] * right[j]
-        right[row] = total / factors[k, row, row]
+            for k in range(count):
+                right[i, k] -= factors[i, j, k] * right[j, k]
+    for done in range(unknowns):
+        i = unknowns - ONE - done
+        for j in range(i + ONE, unknowns):
+            for k in range(count):
+                right[i, k] -= factors[i, j, k] * right[j, k]
+        for k in range(count):
+            right[i, k] /= factors[i, i, k]
 
 
-@cached("(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1])")
+@cached("(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], u8[:, ::1], f8[:, :, ::1])")
 def factorise(integrals: Array, jacobians: Array, size: Array, factors: Array, pivots: Any, by_start: Array) -> None:
     """Linearise Y_i = y + Σ_j integrals_ij g(Y_j, p) on each interval, where g = h f has the given `jacobians`.
 
-    It fills in the LU `factors` of the matrix of the later stages, shape (N, 7n, 7n), and their derivatives by the
-    first stage y and by p, shape (N, n + len(p), 7n). `size` is that of y, shape (N, n).
+    Those have shape (8, n, n + len(p), N), and `size` is that of y, shape (n, N). It fills in the LU `factors` of the
+    matrix of the later stages, shape (7n, 7n, N), and adds their derivatives by the first stage y and by p to
+    `by_start`, which is zero, shape (n + len(p), 7n, N).
     """
-    stages, n, columns = jacobians.shape[1:]
-    weights = np.empty(factors.shape[1])
-    for k in range(len(factors)):
-        for i in range(stages - 1):
-            for a in range(n):
-                row, total = i * n + a, size[k, a]
-                for j in range(1, stages):
-                    for b in range(n):
-                        entry = integrals[i, j] * jacobians[k, j, a, b]
-                        factors[k, row, (j - 1) * n + b] = -entry
-                        total += abs(entry) * size[k, b]
-                factors[k, row, row] += 1.0
-                weights[row] = 1 / total
+    stages, n, columns = jacobians.shape[:3]
+    count, weights = np.uint64(size.shape[1]), np.empty(pivots.shape)
+    for i in range(stages - 1):
+        for a in range(n):
+            row = i * n + a
+            for k in range(count):
+                weights[row, k] = size[a, k]
+            for j in range(1, stages):
                 for b in range(n):
-                    by_start[k, b, row] = integrals[i, 0] * jacobians[k, 0, a, b]
-                by_start[k, a, row] += 1.0
-                for b in range(n, columns):
-                    by_start[k, b, row] = 0.0
-                    for j in range(stages):
-                        by_start[k, b, row] += integrals[i, j] * jacobians[k, j, a, b]
-        _decompose(factors, pivots, k, weights)
-        for b in range(columns):
-            _substitute(factors, pivots, k, by_start[k, b])
+                    column, integral = (j - 1) * n + b, integrals[i, j]
+                    for k in range(count):
+                        factors[row, column, k] = -integral * jacobians[j, a, b, k]
+                        weights[row, k] += abs(factors[row, column, k]) * size[b, k]
+            for k in range(count):
+                factors[row, row, k] += 1.0
+                by_start[a, row, k] = 1.0
+                weights[row, k] = 1 / weights[row, k]
+            for b in range(columns):
+                for j in range(1 if b < n else stages):  # y is the first stage, while p acts on them all
+                    for k in range(count):
+                        by_start[b, row, k] += integrals[i, j] * jacobians[j, a, b, k]
+    _decompose(factors, pivots, weights)
+    for b in range(columns):
+        _substitute(factors, pivots, by_start[b])
 
 
-@cached("(f8[:, :, ::1], i8[:, ::1], i8, f8[::1], f8[::1])")
+@cached("(f8[:, :, ::1], u8[:, ::1], i8, f8[::1], f8[::1])")
 def condense(factors: Array, pivots: Any, n: int, residual: Array, condensed: Array) -> None:
     """Solve for the stages with the nodes held. The last stages' changes come first, then the conditions' residuals,
     and then the inner stages' changes.
     """
-    count, unknowns = pivots.shape
-    inside, right = unknowns - n, np.empty(unknowns)
+    unknowns, count = pivots.shape
+    inside, right = unknowns - n, np.empty(pivots.shape)
     first_inner = len(residual) - count * inside
     for k in range(count):
         for i in range(unknowns):
-            right[i] = residual[k * unknowns + i]
-        _substitute(factors, pivots, k, right)
+            right[i, k] = residual[k * unknowns + i]
+    _substitute(factors, pivots, right)
+    for k in range(count):
         for i in range(inside):
-            condensed[first_inner + k * inside + i] = right[i]
+            condensed[first_inner + k * inside + i] = right[i, k]
         for i in range(n):
-            condensed[k * n + i] = right[inside + i]
+            condensed[k * n + i] = right[inside + i, k]
     for i in range(len(residual) - count * unknowns):
         condensed[count * n + i] = residual[count * unknowns + i]
 
@@ -103,11 +119,11 @@ def condense(factors: Array, pivots: Any, n: int, residual: Array, condensed: Ar
 @cached("(f8[:, :, ::1], i8[::1], i8, f8[::1])")
 def carry(by_start: Array, leaving: Any, n: int, change: Array) -> None:
     """Add to the `change` of the inner stages what that of the node `leaving` and of p does to them."""
-    count, columns, unknowns = by_start.shape
+    columns, unknowns, count = by_start.shape
     inside = unknowns - n
     first_inner = len(change) - count * inside
     for k in range(count):
         for b in range(columns):
             cause = change[leaving[k] * n + b if b < n else first_inner - columns + b]
             for i in range(inside):
-                change[first_inner + k * inside + i] += cause * by_start[k, b, i]
+                change[first_inner + k * inside + i] += cause * by_start[b, i, k]
