@@ -180,7 +180,10 @@ def estimate(
     shape (N, n). `jacobians` are those of h f at the stages. Where f is not finite the error is infinite.
     """
     n = size.shape[1]
-    y, slopes, rates, weights = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    y, rates, weights, most = np.empty(n), np.empty(n), np.empty(n), 0
+    for own in samples:
+        most = max(most, own)
+    fractions, sampled, slopes = np.empty(most), np.empty((n, most)), np.empty((n, most))
     values, parameters, dy = y.ctypes.data, p.ctypes.data, rates.ctypes.data
     for k in range(len(starts)):
         for i in range(n):
@@ -190,13 +193,19 @@ def estimate(
                 at_stop += abs(jacobians[k, -1, i, j]) * size[k, j]
             weights[i] = PEAK / min(at_start, at_stop)  # one stiff end must not excuse the whole interval
         address, context, width, worst = fields[segments[k], 0], fields[segments[k], 1], stops[k] - starts[k], 0.0
-        for m in range(samples[k]):
-            fraction = (m + 0.5) / samples[k]
+        count = np.uint64(samples[k])
+        for m in range(count):
+            fractions[m] = (m + 0.5) / count
+        # Apart from the calls of f, so that the processor can take several samples at once.
+        for i in range(n):
+            for m in range(count):
+                sampled[i, m], slopes[i, m] = _polynomial(coefficients, k, i, fractions[m])
+        for m in range(count):
             for i in range(n):
-                y[i], slopes[i] = _polynomial(coefficients, k, i, fraction)
-            call_field(address, context, starts[k] + fraction * width, values, parameters, values, 0, dy, dy)
+                y[i] = sampled[i, m]
+            call_field(address, context, starts[k] + fractions[m] * width, values, parameters, values, 0, dy, dy)
             for i in range(n):
-                error = abs(slopes[i] - width * rates[i]) * weights[i]
+                error = abs(slopes[i, m] - width * rates[i]) * weights[i]
                 if not error <= worst:
                     worst = error if error > worst else np.inf
         errors[k] = worst
