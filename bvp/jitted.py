@@ -42,11 +42,11 @@ def compiled_field(rhs: Rhs, n: int, k: int, difference_step: float) -> Any:
     @numba.njit(inline="always")
     def add_entry(ds: Any, i: int, j: int, entry: float, s: Any) -> None:
         """What ∂f_i/∂(y, p)_j adds to the sensitivities' rates."""
-        if j < n:
+        if j >= n:
+            ds[i * width + j] += entry
+        elif entry != 0.0:
             for column in range(width):
                 ds[i * width + column] += entry * s[j * width + column]
-        else:
-            ds[i * width + j] += entry
 
     def by_differences(t: float, y: Any, p: Any, s: Any, ds: Any, scale: Any) -> None:
         varied, ahead = carray(_on_stack(width), width), _on_stack(n)

@@ -47,7 +47,8 @@ def growth_rates(jacobians: Array, negligible: float) -> Array:
     if np.vdot(squares, squares) <= negligible**4:
         return rates
     if jacobians.shape[-1] == 2:
-        rates.reshape(-1, 2).T[:] = of_second_order(*jacobians.reshape(-1, 4).T)
+        in_rows = rates.reshape(-1, 2)
+        in_rows[:, 0], in_rows[:, 1] = of_second_order(*jacobians.reshape(-1, 4).T)
         rates[~np.isfinite(rates)] = 0.0
         return rates
     bounds = np.einsum("...ij,...ij->...", squares, squares)

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import airy, erf, erfc, erfcx
 
 import bvp
+from bvp.stages import growth_of_two
 from bvp.stiffness import growth_rates
 
 
@@ -323,3 +324,6 @@ def test_the_growth_rates_of_two_states_are_those_of_any_number(entries):
     padded = np.pad(matrix, [(0, 0), (0, 1), (0, 1)])
     two, three = (np.sort(growth_rates(own, 0.0)[0]) for own in (matrix, padded))
     assert np.sort([*two, 0]) == pytest.approx(three, abs=1e-4)
+    compiled = np.empty((1, 1, 2))
+    growth_of_two(matrix[None], compiled)
+    assert compiled[0, 0] == pytest.approx(np.sort(np.linalg.eigvals(matrix[0]).real), abs=1e-4)
