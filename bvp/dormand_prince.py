@@ -43,6 +43,9 @@ SAMPLED, DEFECT_SHARE = (0.375, 0.9), 0.25
 # That error is not passed on to the next step, so it may be this many times as large as a step's.
 DENSE_ALLOWANCE = 50.0
 
+# numba compiles a function anew for each plain integer that it is called with, but not for these.
+ZERO, ALL_STAGES, WORK_ROWS, SCRATCH_ROWS = np.int64(0), np.int64(16), np.int64(20), np.int64(3)
+
 # The C library's, as numba's is a part of its runtime.
 _nextafter = types.ExternalFunction("nextafter", types.float64(types.float64, types.float64))
 
@@ -187,9 +190,10 @@ def _integrate(
     """
     n, columns, origin, (records, count) = field[2], field[3], field[4], dense
     z, new, trial, size = work[0], work[2], work[3], work.shape[1]
-    rates, scratch = _matrix(work[4].ctypes.data, 16, size), _matrix(work[5 + STAGES].ctypes.data, 3, size)
+    rates = _matrix(work[4].ctypes.data, ALL_STAGES, size)
+    scratch = _matrix(work[5 + STAGES].ctypes.data, SCRATCH_ROWS, size)  # the extra stages, once they are recorded
     stop, piece = _next_piece(breaks, t, end)
-    _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
+    _stage(field, ZERO, t, 0.0, piece, z, p, trial, rates)
     for i in range(n):
         work[1, i] = rates[0, i]
     for i in range(n if t != end else 0):
@@ -209,10 +213,10 @@ def _integrate(
         for row in range(1, STAGES + 1):
             _stage(field, row, t, step, piece, z, p, new, rates)
         # Where a segment begins f may have a kink, as quadratic drag has at rest.
-        error = _error(rates, step, z, new, floor, 0, n, t != origin) / tolerance
+        error = _error(rates, step, z, new, floor, ZERO, n, t != origin) / tolerance
         if columns:
             allowed = SENSITIVITY_SHARE * np.sqrt(tolerance)
-            error = max(error, _error(rates, step, z, new, floor, n, size, True) / allowed)
+            error = max(error, _error(rates, step, z, new, floor, n, size, np.True_) / allowed)
         if len(records) and error <= 1.0:
             if count == len(records):
                 return NO_ROOM, t, h, count
@@ -242,7 +246,7 @@ def _integrate(
                 return GREW, t, h, count
         if arrives:
             stop, piece = _next_piece(breaks, t, end)
-            _stage(field, 0, t, 0.0, piece, z, p, trial, rates)
+            _stage(field, ZERO, t, 0.0, piece, z, p, trial, rates)
     return ARRIVED, t, h, count
 
 
@@ -275,13 +279,13 @@ def march(
     fractions_at = mesh + 8 * REMEMBERED * (nodes - 1)
     fractions, breaks = _vector(fractions_at, nodes), _vector(fractions_at + 8 * nodes, break_count)
     scale = _reals(fractions_at + 8 * (nodes + break_count))
-    result, floor, work = _reals(memory), _vector(memory + 32, size), _matrix(memory + 32 + 8 * size, 20, size)
+    result, floor, work = _reals(memory), _vector(memory + 32, size), _matrix(memory + 32 + 8 * size, WORK_ROWS, size)
     rows, records = _matrix(rows_at, most_rows, 2 + 3 * n + size), _matrix(records_at, most_records, 2 + 8 * n)
     for i in range(n):
         floor[i] = scale[i]
         for j in range(columns):
             floor[n + i * columns + j] = scale[i] / scale[j]
-    used = count = 0
+    used = count = ZERO
     h = b - a
     for k in range(nodes - 1):
         here, target = fractions[k], fractions[k + 1]

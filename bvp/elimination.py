@@ -53,12 +53,12 @@ def _substitute(factors: Array, pivots: Any, right: Array) -> None:
             for k in range(count):
                 right[i, k] -= factors[i, j, k] * right[j, k]
     for done in range(unknowns):
-        i = unknowns - ONE - done
-        for j in range(i + ONE, unknowns):
+        row = unknowns - ONE - done
+        for j in range(row + ONE, unknowns):
             for k in range(count):
-                right[i, k] -= factors[i, j, k] * right[j, k]
+                right[row, k] -= factors[row, j, k] * right[j, k]
         for k in range(count):
-            right[i, k] /= factors[i, i, k]
+            right[row, k] /= factors[row, row, k]
 
 
 @cached("(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], u8[:, ::1], f8[:, :, ::1])")
