@@ -13,11 +13,11 @@ import pmp
 from pmp.indirect.compiling import compiled
 from pmp.indirect.scales import measure
 from pmp.indirect.start import barrier, ipopt
+from pmp.indirect.start.functions import Functions
 from pmp.indirect.start.guesses import first_paths
 from pmp.indirect.start.mesh_points import MeshPoints
 from pmp.indirect.start.newton_system import NewtonSystem
 from pmp.indirect.start.one_mesh import ELASTIC, LEAST_EXCESS
-from pmp.indirect.start.programme import Functions
 from pmp.indirect.start.transcription import Transcription
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from symbolic.term import Array
 
 from ..compiling import ROUTINES
-from .programme import Functions
+from .functions import Functions
 
 # The equations must hold this well after the solve, or they were not linear or did not fix the states.
 SOLVED = 1e-10

@@ -9,7 +9,8 @@ import numpy as np
 
 from symbolic.term import Array
 
-from .programme import ACCEPTABLE, DIVERGED, TOLERANCE, Functions, Outcome, first_barrier, first_distance
+from .functions import Functions
+from .programme import ACCEPTABLE, DIVERGED, TOLERANCE, Outcome, first_barrier, first_distance
 
 # After so many trial points that give NaN, IPOPT is only creeping up to the edge of the domain.
 MAX_UNDEFINED = 400

@@ -58,6 +58,7 @@ class NewtonSystem:
         self._kept_alive = matrix, change
         # A bound adds only to the diagonal, where nothing else is lost to its size.
         self._is_general = 1.0 * (np.arange(whole)[inequalities] < bounds.start)
+        self._curvatures, self.d = np.ones((2, len(self._is_general)))
         self._least, self._weights[:] = REGULARISATION * self._is_general, 1 / REGULARISATION
 
     def fill(self, entries: Array, curvatures: Array) -> None:

@@ -14,12 +14,13 @@ from ..runs import Flags
 from ..scales import Scales, measure
 from . import barrier, diagnosis, interior_point
 from .condensed import Condensed
+from .functions import Functions
 from .idle import possibly_idle, without_slack_multipliers
 from .mesh import MAX_CELLS, Path, halved
 from .mesh_points import MeshPoints
 from .moving_edges import Remeshing
 from .outcomes import Infeasible, Runaway
-from .programme import CONVERGED, Functions, Outcome
+from .programme import CONVERGED, Outcome
 from .transcription import Direct, Objective, Transcription
 
 # An excess over the limits is allowed at a price that no ordinary multiplier reaches. An infeasible problem then still
