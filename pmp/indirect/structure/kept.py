@@ -18,7 +18,7 @@ from ..arcs import ContactPoint
 from ..estimate import EstimatedArc, Measure
 from ..extremal import Extremal
 from ..phases import phase_at
-from ..runs import runs
+from ..runs import Flags, runs
 from ..sampling import Sample
 from .at_events import SMOOTH, smooth_continuation
 from .singular import bounds_of, saturated
@@ -135,6 +135,8 @@ def boundary_arcs_kept(
             t = np.clip(np.concatenate([sample.t for sample in own]), start, end)
             mu = np.concatenate([sample.clear_multipliers[:, active[sample.segment].index(origin)] for sample in own])
             kept, t[0], t[-1] = ~(mu < -NEGATIVE), start, end
+            if not extremal.failure:
+                kept = _with_wider_gaps(t, kept, order=len(constraints.time_derivatives(indices[0])) - 1)
             # While a junction is out of its phase, the point multipliers on the events mean nothing.
             for index in set(indices) if (np.diff(extremal.edges) >= 0).all() else ():
                 for side, edge in enumerate(ends_of_phase(extremal, index)):
@@ -149,6 +151,20 @@ def boundary_arcs_kept(
                     at = np.clip(edge, *ends_of_phase(extremal, index))
                     contacts.append(ContactPoint(at, index, pi, fixed=at in edges))
     return arcs, contacts
+
+
+def _with_wider_gaps(t: Array, kept: Flags, order: int) -> Flags:
+    """A solution leaves the boundary for longer than the multiplier is negative, and a gap that is too short closes.
+
+    Where the multiplier is a parabola, g becomes (b² − t²)^(order + 1), and the gap √(2 order + 1) times as wide.
+    """
+    wider = kept.copy()
+    for first, last in runs(~kept):
+        if first > 0 and last < len(t) - 1:
+            a, b = t[first], t[last]
+            further = (np.sqrt(2 * order + 1) - 1) * (b - a) / 2
+            wider[(max(a - further, (t[0] + a) / 2) < t) & (t < min(b + further, (b + t[-1]) / 2))] = False
+    return wider
 
 
 def _is_continuous(extremal: Extremal, origin: int, k: int) -> bool:
