@@ -128,7 +128,10 @@ class Shooting:
             defects.append(rows[:, -self.n :].ravel())
         return defects
 
-    def _march(self, x: Array, sensitivities: bool = False, dense: bool = False) -> list[March]:
+    def _march(
+        self, x: Array, sensitivities: bool = False, dense: bool = False, known: dict[int, March] | None = None
+    ) -> list[March]:
+        """Of each segment, but for those that are `known`."""
         assert self.holds(x)  # the integrator reads it by address
         ends, probing = self.problem._ends(x[len(x) - self.k :]), sensitivities and self._is_guess
         tolerance = max(self.tolerance, STEERING_TOLERANCE) if sensitivities and self.is_large else self.tolerance
@@ -136,6 +139,8 @@ class Shooting:
         p = nodes + node_bytes * self.first[-1]
 
         def one(segment: int) -> March:
+            if known and segment in known:
+                return known[segment]
             a, b, values = ends[segment], ends[segment + 1], nodes + node_bytes * self.first[segment]
             return self._integrators[segment].march(a, b, values, p, tolerance, sensitivities, probing, dense)
 
@@ -145,10 +150,14 @@ class Shooting:
 
     def _probed(self, x: Array) -> tuple[Array, list[Array]]:
         """Like `_refined`, but intervals are split evenly, and the new nodes take their values from the guess."""
-        p = self._split(x)[1]
+        p, passed = self._split(x)[1], dict[int, March]()
         for _ in range(MAX_SPLITS):
-            tables = [march.rows for march in self._march(x, sensitivities=True)]
-            if all(table[:, 1].tolist() == own[1:].tolist() for table, own in zip(tables, self.fractions, strict=True)):
+            marches = self._march(x, sensitivities=True, known=passed)
+            tables = [march.rows for march in marches]
+            passed = {
+                k: marches[k] for k, own in enumerate(self.fractions) if tables[k][:, 1].tolist() == own[1:].tolist()
+            }
+            if len(passed) == len(tables):
                 return x, tables
             shares = [
                 (table[:, 1] - own[:-1]) / (own[1:] - own[:-1])

@@ -1,9 +1,11 @@
 """Running compiled work on all cores."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
+from functools import cache
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -23,12 +25,28 @@ def in_parallel(work: Callable[[Any], T], items: Iterable[Any], states: int) -> 
             found[k] = work(item)
 
     # This thread works too, as handing over each item would take as long as a small one does.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    others = min(cores, len(items)) - 1
-    with ThreadPoolExecutor(max(others, 1)) as pool:
-        # The context carries NumPy's error state.
-        futures = [pool.submit(copy_context().run, work_through) for _ in range(others)]
+    # The context carries NumPy's error state.
+    futures = [_pool().submit(copy_context().run, work_through) for _ in range(min(_cores(), len(items)) - 1)]
+    try:
         work_through()
-        for future in futures:
+    finally:
+        deque(waiting, maxlen=0)  # after an exception the others are to stop too
+        wait([future for future in futures if not future.cancel()])
+    for future in futures:
+        if not future.cancelled():
             future.result()
     return [found[k] for k in range(len(items))]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """Its threads are kept, as starting them takes as long as the integration of a segment."""
+    return ThreadPoolExecutor(max(_cores() - 1, 1))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -1,11 +1,13 @@
 """The quantities that are positive while a sequence of arcs is right. Where one passes zero, the structure changes."""
 
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from symbolic.term import Array
 
+from ..arcs import ArcSequence
 from ..extremal import Extremal
 from ..sampling import LEAST_DEPTH, samples_of
 from ..scales import Scales
@@ -67,7 +69,22 @@ def _along_segments(extremal: Extremal) -> list[Array]:
     for sample in samples_of(extremal):
         curves = np.hstack([sample.margins, sample.clear_multipliers])
         found[sample.segment] = np.array([curves[0], _dips(curves), curves[-1]])
+    for k, index in _beside_contacts(extremal.arcs):
+        found[k][2, index] = found[k + 1][0, index] = np.nan
     return found
+
+
+def _beside_contacts(arcs: ArcSequence) -> Iterator[tuple[int, int]]:
+    """Each smooth junction next to a contact point, with that one's constraint.
+
+    The margin there is about the square of the length between the two. That double root would only slow the secant
+    method. The length has a simple one, and any other way for the margin to fail begins with a dip.
+    """
+    for k, junction in enumerate(arcs.junctions):
+        if not (junction.fixed or junction.control_jumps or junction.contact):
+            for neighbour in arcs.junctions[max(k - 1, 0) : k + 2]:
+                if neighbour.contact and not neighbour.contact.blocking and not neighbour.fixed:
+                    yield k, neighbour.contact.constraint
 
 
 def _dips(curves: Array) -> Array:
