@@ -125,13 +125,19 @@ def scale(_: argparse.Namespace) -> None:
 
 
 def small(options: argparse.Namespace) -> None:
-    if options.yapss:
-        theirs = json.loads(script("yapss_peer.py", python=options.yapss).output.splitlines()[-1])
-        cases = {name: pmp.read_case(DATA / "control" / name) for name in theirs}
-        rows = [(name, seconds(lambda own=case: pmp.solve(own)), theirs[name][0]) for name, case in cases.items()]
-        for label, wanted in (("reaches", True), ("does not reach", False)):
-            own = [row for row in rows if (theirs[row[0]][1] <= 1e-8) == wanted]
-            print(f"  {compare('YAPSS', own):.2f} times as fast on the {len(own)} where YAPSS {label} 1e-8")
+    """The two take turns, problem by problem."""
+    if not options.yapss:
+        return
+    rows = defaultdict(list)
+    for expected in json.loads((DATA / "control_expected.json").read_text()):
+        if "objective" in expected:
+            path = DATA / "control" / expected["case"]
+            peer = script("yapss_peer.py", path, expected["objective"], python=options.yapss)
+            (theirs, error), case = json.loads(peer.output.splitlines()[-1]), pmp.read_case(path)
+            ours = seconds(lambda case=case: pmp.solve(case))
+            rows["reaches" if error <= 1e-8 else "does not reach"].append((path.stem, ours, theirs))
+    for label, own in rows.items():
+        print(f"  {compare('YAPSS', own):.2f} times as fast on the {len(own)} where YAPSS {label} 1e-8")
 
 
 def launch(options: argparse.Namespace) -> None:

@@ -1,11 +1,14 @@
-"""Time YAPSS on the control problems that have a reference cost. Run by an interpreter that has YAPSS and SymPy.
+"""Time YAPSS on a control problem. Run by an interpreter that has YAPSS and SymPy.
 
-Each problem is given to it from its case file and guess, in one phase, on ever finer meshes until the cost is right to
-1e-8. Only that mesh is timed, with the same warm-up and runs as ours. Prints, by problem, the seconds and the error.
+    python benchmarks/yapss_peer.py CASE COST
+
+The problem is given to it from its case file and guess, in one phase, on ever finer meshes until the cost is right to
+1e-8. Only that mesh is timed, with the same warm-up and runs as ours. Prints the seconds and the error.
 """
 
 import json
 import re
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -17,7 +20,6 @@ import yapss
 import yapss.math
 from timing import seconds
 
-DATA = Path(__file__).parents[1] / "tests/data"
 SEGMENTS, POINTS = (1, 2, 4, 8, 16, 32, 64, 128), 10
 FUNCTIONS = {name: getattr(yapss.math, name) for name in ("sin", "cos", "exp", "sqrt")} | {"pi": np.pi}
 
@@ -134,9 +136,4 @@ def best(problem: Any, cost: float) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    results = {}
-    for expected in json.loads((DATA / "control_expected.json").read_text()):
-        if "objective" in expected:
-            case = tomllib.loads((DATA / "control" / expected["case"]).read_text())
-            results[expected["case"]] = best(state(case), expected["objective"])
-    print(json.dumps(results))
+    print(json.dumps(best(state(tomllib.loads(Path(sys.argv[1]).read_text())), float(sys.argv[2]))))

@@ -224,3 +224,16 @@ def test_a_periodic_store_of_unknown_size_that_is_full_at_the_ends():
         ).objective
 
     assert cost(1) == pytest.approx(cost(-1))
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "ends", "order"),
+    [({"x": "u"}, "x(t0)=1; x(tf)=1", 1), (MASS, "x(t0)=0.001; v(t0)=0; x(tf)=0.001; v(tf)=0", 2)],
+)
+def test_a_gap_in_a_boundary_arc_that_the_mesh_does_not_show(dynamics, ends, order):
+    """The load lifts where |t| < 0.03. The solution is (b² − t²)^(order + 1) there, with b² = (2 order + 1) 0.03²."""
+    case = control(
+        1, dynamics, ends, start=-1, integral="u^2/2 + 100*(t^2 - 0.03^2)*x", constraints={"floor": "x >= 0"}
+    )
+    _, _, gap, _, _ = pmp.solve(case).arcs
+    assert (-gap.start, gap.end) == pytest.approx([0.03 * sqrt(2 * order + 1)] * 2, rel=1e-6)
