@@ -88,7 +88,7 @@ def buildable(_: argparse.Namespace) -> None:
 
 
 def start(_: argparse.Namespace) -> None:
-    libraries = "import typer, pydantic.main, sympy, scipy.integrate, llvmlite.binding"
+    libraries = "import typer, pydantic.main, sympy, scipy.sparse.linalg, llvmlite.binding"
     imports = process(sys.executable, "-c", libraries, repeats=7)
     show("importing the libraries that a solve needs", imports)
     refusal = process(*SOLVE, "--set", "limits.deflexion=1", repeats=7, status=2)
