@@ -8,8 +8,8 @@ from symbolic.errors import ProblemError, several
 
 from ...arrays import Array
 from ...results.solution import Solution
+from ..sampled import limits_of
 from ..symbols import SIZES
-from ..theory.limits import met_state_constraints
 from ..views.solution import jumping_adjoints
 from .axis import show_in
 from .canvas import INK, LIMIT, panels
@@ -20,9 +20,9 @@ MOST_STATES, MOST_CONTROLS, MOST_PANELS, MOST_NAMED = 3, 4, 8, 10
 
 def overview(solution: Solution, given: Any) -> Any:
     """The first few states, of which those with an active limit come first, above the controls."""
-    sheet, touched = Sheet(solution), met_state_constraints(solution)
+    sheet, limits = Sheet(solution), limits_of(solution)
     states = [] if solution.kind == "arch" else sheet.names.states
-    states = sorted(states, key=lambda name: dict(sheet.limits.of(name)).keys().isdisjoint(touched))[:MOST_STATES]
+    states = sorted(states, key=lambda name: dict(limits.of[name]).keys().isdisjoint(limits.met))[:MOST_STATES]
     shown = [("state", name) for name in sheet.names.states if name in states]
     shown += _chosen(sheet)[:MOST_CONTROLS]
     shown = shown or [("state", sheet.names.states[-1])]
@@ -93,13 +93,13 @@ def _distinct_adjoints(sheet: Sheet, states: list[str]) -> dict[str, Array]:
 
 def constraints(solution: Solution, given: Any) -> Any:
     """The g of each constraint on several states that is met, with a panel for each family."""
-    sheet, groups = Sheet(solution), dict[str, list[str]]()
-    for name in met_state_constraints(solution, least_states=2):
+    sheet, margins, groups = Sheet(solution), limits_of(solution).margins, dict[str, list[str]]()
+    for name in margins:
         groups.setdefault(name.partition("[")[0], []).append(name)
     with panels(given, min(len(groups), MOST_PANELS), 1.5) as axes:
         for one, (family, names) in zip(axes, groups.items(), strict=False):
             for name in names:
-                one.plot(sheet.t, sheet.limits.margin(name), linewidth=1.3, label=name)
+                one.plot(sheet.t, margins[name], linewidth=1.3, label=name)
             at = [contact.at for contact in solution.contacts if contact.constraint in names]
             one.plot(at, np.zeros(len(at)), **CONTACT)
             one.axhline(0, color=LIMIT, linewidth=0.5)

@@ -1,9 +1,7 @@
 """Drawing the curves of one solution, with their jumps, limits, arcs and events. Every jump is drawn as a gap."""
 
 import re
-from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,15 +9,13 @@ from matplotlib.lines import Line2D
 
 from ...arrays import Array
 from ...results.solution import Solution
-from ...results.trajectory import Trajectory
+from ..sampled import limits_of, table_of
 from ..symbols import SIZES, symbol
-from ..theory.limits import Limits
 from ..units import LENGTH, MASS, Unit, Units, of_constraint, of_state
 from ..views.solution import governor
 from .axis import show_in
 from .canvas import ACCENT, INK, LIMIT, fills, legend_below, returned
 
-POINTS = 801
 # A step smaller than this share of a curve's range is rounding, and not a jump.
 VISIBLE = 1e-6
 MOST_LABELS = 6
@@ -28,23 +24,14 @@ FARTHEST = 3
 BOUND: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.8}
 CONTACT: dict[str, Any] = {"color": ACCENT, "marker": "o", "markersize": 4, "linestyle": "", "zorder": 3}
 
-# A report draws a dozen figures from one table.
-_tables: WeakKeyDictionary[Trajectory, Array] = WeakKeyDictionary()
-
 
 class Sheet:
     def __init__(self, solution: Solution) -> None:
         self.solution, self.units, self.names = solution, Units.of(solution), solution._curves.names
-        if (curves := solution._curves) not in _tables:
-            _tables[curves] = curves.table(POINTS)
-        self.table = _tables[curves]
+        self.table = table_of(solution)
         self.t = self.table[:, 0]
         self.cost, self.place = self.units.readable(MASS), self.units.readable(LENGTH)
         self._has_bounds = False
-
-    @cached_property
-    def limits(self) -> Limits:
-        return Limits(self.solution, self.table)
 
     def column(self, kind: str, name: Any) -> Array:
         return self.table[:, self.solution._index(kind, name)]
@@ -70,7 +57,7 @@ class Sheet:
         values, unit = self.column(kind, name), self.unit(kind, name)
         self.draw(axes, values, unit, labelled)
         self.label(axes, name, unit)
-        limits = self.limits.of(name)
+        limits = limits_of(self.solution).of[name]
         self._draw_limits(axes, values, limits, unit, named=kind == "state")
         touched = [c.at for c in self.solution.contacts if c.jump.get(name) or c.constraint in dict(limits)]
         if touched:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...results.records import Arc
 from ...results.solution import Solution
+from ..sampled import limits_of
 from ..units import LENGTH, MASS, Dimension, Units, of_constraint, of_key, per
 from ..writing import as_csv
 from . import arch
@@ -161,8 +162,6 @@ def csv(solution: Solution, points: int) -> str | None:
 
 
 def drawings(solution: Solution) -> Iterator[Drawing]:
-    from ..theory.limits import met_state_constraints  # it loads SymPy, which printing and saving do without
-
     if solution._trajectory is None:
         return
     if solution.second_order and solution.second_order.curves:
@@ -178,7 +177,7 @@ def drawings(solution: Solution) -> Iterator[Drawing]:
     yield from arch.drawings(solution)
     if solution.check:
         yield "envelopes", "The envelopes over all combinations, against their limits.", solution.plot_envelopes
-    if met_state_constraints(solution, least_states=2):
+    if limits_of(solution).margins:
         yield "constraints", "The state constraints g ≥ 0 that are met.", solution._plot_constraints
     if jumping_adjoints(solution):
         yield "jumps", "The adjoints that jump.", solution.plot_jumps
