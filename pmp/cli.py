@@ -18,6 +18,7 @@ from .output import terminal
 
 if TYPE_CHECKING:
     from .cases.case import Case
+    from .output.drawing_processes import DrawingProcesses
 
 NOT_SOLVED, BAD_INPUT = 1, 2
 
@@ -53,6 +54,7 @@ Formats = Annotated[
 
 @app.command()
 def solve(
+    context: typer.Context,
     source: Source,
     settings: Settings = None,
     out: Out = None,
@@ -65,6 +67,7 @@ def solve(
     allow_saddle: AllowSaddle = False,
 ) -> None:
     """Solve a case, and check the solution."""
+    processes = _start_drawing(context, formats) if out is not None and not as_json else None
     case = _read(source, settings)
     from .output import files
     from .results.not_solved import NotSolved
@@ -91,7 +94,7 @@ def solve(
     finally:
         if out is not None:
             solution.save(out, points)
-    _finish(solution, out, as_json, formats)
+    _finish(solution, out, as_json, formats, processes)
 
 
 @app.command()
@@ -210,14 +213,23 @@ def _check_report(out: Path | None, formats: list[str] | None) -> None:
         check_destination(out, formats or ())
 
 
-def _finish(result: Any, out: Path | None, as_json: bool, formats: list[str] | None) -> None:
+def _start_drawing(context: typer.Context, formats: list[str] | None) -> "DrawingProcesses":
+    """They load matplotlib during the solve, and end with the command."""
+    from .output.drawing_processes import drawing_processes
+
+    return context.with_resource(drawing_processes(2, formats or limits.FORMATS))
+
+
+def _finish(
+    result: Any, out: Path | None, as_json: bool, formats: list[str] | None, processes: "DrawingProcesses | None" = None
+) -> None:
     if out is not None:
-        from .output.report import discard_report
+        from .output.report import discard_report, write_report
 
         discard_report(out)
     if out is not None and not as_json:
         with _progress("drawing the figures"):
-            page = result.report(out, formats or limits.FORMATS)
+            page = write_report(result, out, formats or limits.FORMATS, processes=processes)
         terminal.write(f"\nReport: {page}\n")
     raise typer.Exit(0 if result.status == "solved" else NOT_SOLVED)
 

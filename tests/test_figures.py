@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.transforms import Bbox
 from textbook import MASS, REST_TO_REST, control
 
 import pmp
@@ -81,6 +83,25 @@ def test_a_label_that_is_drawn_as_an_outline_covers_the_place_of_its_text(cracow
         for label, outline in zip(labels, figure.artists, strict=True):
             label.set_visible(True)
             assert outline.get_window_extent().extents == pytest.approx(label.get_window_extent().extents, abs=6)
+
+
+def test_each_line_of_a_label_has_its_outline_and_is_parsed_once(cracow, monkeypatch):
+    parsers, parse = set(), MathTextParser.parse
+    monkeypatch.setattr(MathTextParser, "parse", lambda own, *given: parsers.add(own) or parse(own, *given))
+    with rendering.off_screen():
+        rendering.files(figure := rendering.figure_of(cracow.plot_multipliers), ["png", "svg", "pdf"])
+        assert len(parsers) == 1  # each keeps what it has parsed
+        (label := figure.axes[0].yaxis.label).set_visible(True)
+        symbol, unit = (outline.get_window_extent() for outline in figure.artists[:2])
+        assert symbol.x1 < unit.x0
+        text = label.get_window_extent(FigureCanvasAgg(figure).get_renderer())
+        assert Bbox.union([symbol, unit]).extents == pytest.approx(text.extents, abs=15)  # half a line
+
+
+def test_a_minus_sign_needs_no_font_of_its_own(cracow):
+    with rendering.off_screen():
+        pdf = rendering.files(rendering.figure_of(lambda: cracow.plot_state("M_snow")), ["pdf"])["pdf"]
+    assert pdf.count(b"/FontFile2") == 1
 
 
 def test_a_frames_moments_are_in_the_units_of_its_other_figures():

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -16,18 +16,17 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 from .document import Document, Math, Picture
+from .embedding import placeholder
 
 
-def as_page(
-    document: Document, addresses: Mapping[str, str], mark: str, stops: Sequence[Any] = (), maps: Sequence[Picture] = ()
-) -> str:
-    """`addresses` hold the pictures, by name. A sweep has the `stops` of its slider, and the `maps` that mark them."""
+def as_page(document: Document, mark: str, stops: Sequence[Any] = (), maps: Sequence[Picture] = ()) -> str:
+    """With a placeholder for each picture. A sweep has the `stops` of its slider, and the `maps` that mark them."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"typeset": _typeset, "kind": lambda block: type(block).__name__, "quoted": quote}
     script = _text("slider.js") if stops else ""
     # The page may run this script and no other.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    pictures = {"addresses": addresses, "stops": stops, "maps": maps}
+    pictures = {"placeholder": placeholder, "stops": stops, "maps": maps}
     return environment.from_string(_text("report.html")).render(
         vars(document) | pictures, mark=mark, style=_text("report.css"), script=script, digest=digest
     )

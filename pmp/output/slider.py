@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..results.solution import Solution
 from ..results.sweep import Step, Sweep
 from . import rendering
+from .embedding import as_address
 from .figures.canvas import first_kinds
 from .figures.sweeps import kinds_of_arc
 from .views import sweep as sweep_view
@@ -44,7 +45,7 @@ def stops(sweep: Sweep, maps: dict[str, Figure]) -> list[Stop]:
         name = f"structure-{line + 1}" if f"structure-{line + 1}" in maps else "objective"
         label = ", ".join(f"{key} = {shown(value)}" for key, value in point.set.items())
         lines = [verdict(point), *view_of(point.kind).headline(point)[:1]]
-        address = rendering.as_address(rendering.files(figure, ["svg"])["svg"]) if figure else ""
+        address = as_address(rendering.files(figure, ["svg"])["svg"]) if figure else ""
         value = point.set[sweep.key] if sweep_view.is_numeric(sweep) else str(point.set[sweep.key])
         found.append(Stop(label, lines, address, name, _marker(maps[name].axes[0], value, name != "objective")))
     return found
