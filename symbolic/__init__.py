@@ -7,7 +7,8 @@ from .lazy import lazy_names
 
 if TYPE_CHECKING:
     from .conditions import Conditions
-    from .parts import Event, Family, Table, before, final, initial, integral
+    from .end_values import before, final, initial, integral
+    from .parts import Event, Family, Table
     from .problem import Problem
 
 __all__ = [
@@ -26,7 +27,8 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         ".conditions": ["Conditions"],
-        ".parts": ["Event", "Family", "Table", "before", "final", "initial", "integral"],
+        ".end_values": ["before", "final", "initial", "integral"],
+        ".parts": ["Event", "Family", "Table"],
         ".problem": ["Problem"],
     },
 )

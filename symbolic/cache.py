@@ -39,8 +39,8 @@ def read(key: str) -> Files | None:
     return files if files.pop(CHECKSUM, None) == _checksum(files) else None
 
 
-def write(key: str, files: Files) -> None:
-    """A cache that is read-only or full costs time, not the run."""
+def write(key: str, files: Files, replace: bool = False) -> None:
+    """A sound entry stays, unless told to `replace` it. A cache that is read-only or full costs time, not the run."""
     with suppress(OSError):
         folder = directory()
         folder.mkdir(parents=True, exist_ok=True)
@@ -49,7 +49,7 @@ def write(key: str, files: Files) -> None:
         try:
             for name, content in {**files, CHECKSUM: _checksum(files)}.items():
                 (draft / name).write_bytes(content)
-            if read(key) is None:
+            if replace or read(key) is None:
                 shutil.rmtree(folder / key, ignore_errors=True)
                 draft.rename(folder / key)  # fails if another process has just put the same entry there
         finally:

@@ -4,17 +4,19 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise, permutations
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from .end_values import INTEGRAL, final, initial
 from .errors import ProblemError, suggestion
-from .model import Constraint, Model
+from .form import Constraint
+from .model import Model
 from .nonsmooth import KINKS, STEPS
-from .parts import INTEGRAL, Event, final, initial
+from .parts import Event
 
 SMOOTH_FUNCTIONS = {
     name: getattr(sympy, name)
@@ -166,7 +168,7 @@ def check_model(model: Model) -> None:
     for form, constraint in forms.items():
         if inputs(form).isdisjoint((*model.states, *model.controls, *constraint.sums)) and _value(model, form) < 0:
             raise ProblemError(f"{_key(model, constraint)}: it has no state or control that could meet it")
-    check_order(model)
+    model.check_order()
     for name, table in model.tables.items():
         if (np.diff([model.value(place) for place in table.at]) < 0).any():
             raise ProblemError(f"tables.{name}: its places decrease; list them in order")
@@ -179,23 +181,6 @@ def check_model(model: Model) -> None:
     for phase in range(len(model.phases)):
         _check_equations(model, phase)
     _check_end_conditions(model)
-
-
-def check_order(model: Model) -> None:
-    """The edges that are fixed must increase."""
-    fixed = [(k, model.value(edge)) for k, edge in enumerate(model.edges) if k not in model.free_edges]
-    for (i, first), (j, second) in pairwise(fixed):
-        if first < second:
-            continue
-        earlier, later = (model.events[k - 1].place if 0 < k <= len(model.events) else None for k in (i, j))
-        if later is not None:
-            other, mend = (earlier, "list the events in their order") if i else ("the start", "give a later place")
-            raise ProblemError(f"events.{later}.at: {second:g} is not after {other}, at {first:g}; {mend}")
-        if earlier is not None:
-            raise ProblemError(
-                f"events.{earlier}.at: {first:g} is not before the end, at {second:g}; give an earlier place"
-            )
-        raise ProblemError(f"interval: it ends at {second:g} and starts at {first:g}; the end must be later")
 
 
 def _written(model: Model, constraint: Constraint) -> tuple[str, Any]:

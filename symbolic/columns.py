@@ -2,13 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from sympy import Dummy
 
-from .model import Model
+from .description import Description
 from .term import Array
-
-# No compiled function reads it. It says which of them apply to a point.
-PHASE = Dummy("phase")
 
 
 class Columns:
@@ -18,18 +14,10 @@ class Columns:
     `v[:, columns.z]` is z = (y, λ).
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Description) -> None:
         self.n = n = len(model.states)
         self.m = m = len(model.controls)
-        self.symbols = (
-            *model.states,
-            *model.adjoints,
-            *model.controls,
-            model.time,
-            *model.tables,
-            *model.slopes.values(),
-            PHASE,
-        )
+        self.symbols = model.point_names
         self.size = len(self.symbols)
         self.y, self.adjoint, self.z = slice(0, n), slice(n, 2 * n), slice(0, 2 * n)
         self.u, self.t = slice(2 * n, 2 * n + m), 2 * n + m

@@ -1,43 +1,33 @@
-"""Compiling a model's expressions, and laying them out for the kernel."""
+"""A problem's compiled functions, laid out for the kernel."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
-from sympy import Expr, Symbol
 
 from .columns import Columns
-from .derivation import Derivation
+from .description import Announce, Description
 from .interval import interval_of
 from .jet import Jet
 from .kernel_calls import KERNEL, Kernel
 from .kernel_records import LAW, TERM
-from .model import Model
-from .parts import final, initial
 from .term import Array, Term
 
 
 class Compiler:
-    """Turns expressions into terms of a point. `announce` is told what is about to be compiled.
+    """Turns jets into terms of a point. `announce` is told what is about to be compiled.
 
     While `interrupted[0]` is set, every integration of the canonical equations fails at once.
     """
 
-    def __init__(self, model: Model, announce: Callable[[str], object]) -> None:
+    def __init__(self, model: Description, announce: Announce) -> None:
         self.model, self.columns, self.interval = model, Columns(model), interval_of(model)
-        derivations = [Derivation(model, phase) for phase in range(len(model.phases))]
-        self.derivations: list[Derivation] = model.derived.setdefault("derivations", derivations)
         self.index = {symbol: i for i, symbol in enumerate(self.columns.symbols)}
-        self.end_symbols = (*map(initial, model.states), *map(final, model.states), *model.end_multipliers)
-        self._announce, self.interrupted = announce, np.zeros(1, np.int64)
-        self._jets: dict[Expr, Jet] = model.derived.setdefault("jets", {})
+        self.announce, self.interrupted = announce, np.zeros(1, np.int64)
 
         # The kernel takes longest, so another process compiles it while this one compiles what every solve needs.
         with KERNEL.in_background():
-            self.hamiltonian_jets = [self._jet(own.hamiltonian, "the Hamiltonian") for own in self.derivations]
-            self.constraint_jets = [self._jet(c.form, c.name.partition("[")[0], c.sums) for c in model.constraints]
-            self.jump_jets = [self._jet(own.jump_lagrangian, "an event") for own in self.derivations[:-1]]
-            self.end_jet = self._end_jet()
+            self.jets = model.jets(announce)
             self.kernel = Kernel(partial(announce, "the control law"))
 
     @cached_property
@@ -52,25 +42,8 @@ class Compiler:
             "break_count": len(interval.breaks),
         }
 
-    def term(self, expression: Expr, what: str) -> Term:
-        return Term(self.kernel, self._jet(expression, what), self.index, self.model)
-
-    def _jet(self, expression: Expr, what: str, sums: Iterable[Symbol] = ()) -> Jet:
-        model = self.model
-        if expression not in self._jets:
-            variables = [*sums, *model.states, *model.adjoints]
-            if model.free_edges:  # they stretch the direct method's mesh, which needs second derivatives by time
-                variables += [model.time, *model.tables]
-            announce = partial(self._announce, what)
-            self._jets[expression] = Jet(expression, model.controls, variables, model.calculus, announce)
-        return self._jets[expression]
-
-    def _end_jet(self) -> Jet:
-        lagrangian = self.derivations[0].endpoint_lagrangian
-        if lagrangian not in self._jets:
-            announce = partial(self._announce, "the end conditions")
-            self._jets[lagrangian] = Jet(lagrangian, (), self.end_symbols, self.model.calculus, announce)
-        return self._jets[lagrangian]
+    def term(self, jet: Jet) -> Term:
+        return Term(self.kernel, jet, self.index, self.model)
 
 
 class TermList:

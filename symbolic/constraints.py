@@ -24,7 +24,7 @@ class Constraints:
 
     `phase` has the phase of each, and `control_boxes`, shape (phases, 2, m), the tightest bounds in each phase.
     The constraints that one inequality gives in several phases have the same entry in `origin`.
-    `kinks` has the two branches of each constraint that stands for a kink of the cost; see `model.Constraint`.
+    `kinks` has the two branches of each constraint that stands for a kink of the cost; see `form.Constraint`.
     """
 
     def __init__(self, compiler: Compiler) -> None:
@@ -114,9 +114,8 @@ class Constraints:
         if self.is_mixed[index]:
             return [self[index]]
         if index not in self._time_derivatives:
-            _, *rates = self._compiler.derivations[self.phase[index]].time_derivatives(index)
-            compiled = [self._compiler.term(rate, f"the rate of {self.names[index]}") for rate in rates]
-            self._time_derivatives[index] = [self[index], *compiled]
+            rates = self._compiler.model.time_derivatives(index, self._compiler.announce)
+            self._time_derivatives[index] = [self[index], *map(self._compiler.term, rates)]
         return self._time_derivatives[index]
 
 
@@ -129,12 +128,12 @@ class _Form:
         self.phase = np.array([c.phase for c in constraints], int)
         self.names = [c.name for c in constraints]
         self.kinks = {i: c.kink for i, c in enumerate(constraints) if c.kink}
-        self.is_mixed = np.array([compiler.derivations[0].is_mixed(c) for c in constraints], bool)
-        self.is_static = np.array([model.calculus.inputs(c.form) <= static for c in constraints], bool)
+        self.is_mixed = np.array([not model.inputs(c.form).isdisjoint(model.controls) for c in constraints], bool)
+        self.is_static = np.array([model.inputs(c.form) <= static for c in constraints], bool)
         self.is_equation = np.array([c.equation for c in constraints], bool)
         self.is_passive = np.array([bool(c.kink) or c.idle for c in constraints], bool)
         tables = model.tables.keys()
-        self.uses_tables = np.array([not tables.isdisjoint(jet.symbols) for jet in compiler.constraint_jets], bool)
+        self.uses_tables = np.array([not tables.isdisjoint(jet.symbols) for jet in compiler.jets.constraints], bool)
         origins, counts = dict[object, int](), Counter[object]()
         self.origin: list[int] = []
         for i, c in enumerate(constraints):
@@ -153,7 +152,7 @@ def _terms(compiler: Compiler) -> list[Term]:
     before, kept = model.derived.get("terms", ({}, [None] * len(model.constraints)))
     changed = {name for name, value in model.constants.items() if before.get(name) != value}
     terms = []
-    for old, jet, constraint in zip(kept, compiler.constraint_jets, model.constraints, strict=True):
+    for old, jet, constraint in zip(kept, compiler.jets.constraints, model.constraints, strict=True):
         unchanged = old and changed.isdisjoint(old.numbers)
         terms.append(old if unchanged else Term(compiler.kernel, jet, compiler.index, model, constraint.sums))
     model.derived["terms"] = dict(model.constants), terms

@@ -9,13 +9,11 @@ from functools import cached_property
 import sympy
 from sympy import Expr, Symbol
 
-from .model import Constraint, Model
+from .errors import NotHandled
+from .form import Constraint
+from .model import Model, written_out
 
 HIGHEST_ORDER = 2
-
-
-class NotHandled(Exception):
-    """The problem needs a kind of arc that the method does not have. The message says which."""
 
 
 class Derivation:
@@ -65,7 +63,7 @@ class Derivation:
         """A constraint and its derivatives along the dynamics, up to the first that has a control."""
         if index not in self._time_derivatives:
             constraint = self.model.constraints[index]
-            chain = [constraint.written_out]
+            chain = [written_out(constraint)]
             while not self.depends(chain[-1], self.model.controls):
                 if len(chain) > HIGHEST_ORDER:
                     raise NotHandled(
@@ -119,7 +117,7 @@ class Derivation:
         fixed: dict[Symbol, Expr] = {}
         for index in active:
             constraint = self.model.constraints[index]
-            equation = self.calculus.expanded(constraint.written_out, others).xreplace(fixed)
+            equation = self.calculus.expanded(written_out(constraint), others).xreplace(fixed)
             solvable = [u for u in others if equation.has(u) and not equation.diff(u).has(u)]
             if not solvable:
                 raise NotHandled(f"a singular arc on which {constraint.name} is active is not handled")

@@ -9,10 +9,10 @@ from sympy import Expr, Symbol
 from . import junction_rule
 from .arc_conditions import ZERO
 from .derivation import Derivation
+from .end_values import before, final, initial
 from .errors import several
 from .model import Model
 from .notation import H, at
-from .parts import before, final, initial
 from .phase_conditions import shown_adjoints
 from .phases import from_event_on
 from .typeset import Line, Section

@@ -13,9 +13,9 @@ class Ends:
     """
 
     def __init__(self, compiler: Compiler) -> None:
-        model, self.symbols = compiler.model, compiler.end_symbols
+        model, self.symbols = compiler.model, compiler.model.end_names
         index = {symbol: i for i, symbol in enumerate(self.symbols)}
-        self.lagrangian = Term(compiler.kernel, compiler.end_jet, index, model)
+        self.lagrangian = Term(compiler.kernel, compiler.jets.ends, index, model)
         self.count = len(model.end_conditions)
         self.is_inequality = np.array([condition.inequality for condition in model.end_conditions], bool)
 

@@ -22,6 +22,10 @@ class ProblemError(ValueError):
     """
 
 
+class NotHandled(Exception):
+    """The problem needs a kind of arc that the method does not have. The message says which."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else the choices."""
     known = list(dict.fromkeys(islice(known, MOST_COMPARED)))

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 import scipy
-import sympy
-from sympy import Basic, Expr, Symbol
-from sympy.logic.boolalg import BooleanAtom
+
+from .formula import Formula, Operation
 
 # So small that its square vanishes beside any value, and so large that no derivative underflows.
 COMPLEX_STEP = 1e-100
@@ -22,9 +21,9 @@ HIGH_POWER = 100
 
 
 @lru_cache(maxsize=4096, typed=True)
-def _number(atom: Basic) -> Any:
+def _number(atom: Any) -> Any:
     """SymPy takes longer to convert one than NumPy takes for an operation."""
-    return bool(atom) if isinstance(atom, BooleanAtom) else np.float64(atom)
+    return bool(atom) if isinstance(atom, bool) or getattr(atom, "is_Boolean", False) else np.float64(atom)
 
 
 def _atan2(y: Any, x: Any) -> Any:
@@ -84,26 +83,29 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class Evaluation:
-    """Gives expressions' values, from the symbols' `values`, which are numbers or arrays of one shape."""
+    """Of formulas, or of SymPy's expressions. The symbols' `values` are numbers or arrays of one shape."""
 
-    def __init__(self, values: Mapping[Symbol, Any], definitions: Mapping[Symbol, Expr]) -> None:
-        self._known: dict[Basic, Any] = dict(values)
+    def __init__(self, values: Mapping[Any, Any], definitions: Mapping[Any, Any]) -> None:
+        self._known: dict[Any, Any] = dict(values)
         self._definitions = definitions
 
-    def __call__(self, expression: Basic | float) -> Any:
-        node = expression if isinstance(expression, Basic) else sympy.S(expression)
-        if (value := self._known.get(node)) is not None:
+    def __call__(self, expression: Any) -> Any:
+        if (value := self._known.get(expression)) is not None:
             return value
         with np.errstate(all="ignore"):
-            return self._remembered(node)
+            return self._remembered(expression)
 
-    def _remembered(self, node: Basic) -> Any:
+    def _remembered(self, node: Any) -> Any:
+        if isinstance(node, float | int):  # as keys, True and 1.0 would be one
+            return _number(node)
         if (value := self._known.get(node)) is None:
             value = self._known[node] = self._value(node)
         return value
 
-    def _value(self, node: Basic) -> Any:
-        if arguments := node.args:
+    def _value(self, node: Any) -> Any:
+        if isinstance(node, Operation):
+            return _FUNCTIONS[node.function](*map(self._remembered, node.args))
+        if arguments := getattr(node, "args", ()):
             if function := _FUNCTIONS.get(type(node).__name__):
                 return function(*map(self._remembered, arguments))
             return self(node.to_nnf(simplify=False))  # the rarer logical operations
@@ -111,20 +113,24 @@ class Evaluation:
 
 
 class SumsOfProducts:
-    """Many expressions that share their factors, as the members of a family do. They are evaluated all at once."""
+    """Many formulas that share their factors, as the members of a family do. They are evaluated all at once."""
 
-    def __init__(self, expressions: Sequence[Expr | float]) -> None:
-        sums = [sympy.Add.make_args(sympy.S(expression)) for expression in expressions]
-        products = [sympy.Mul.make_args(term) for terms in sums for term in terms]
-        self._factors = {sympy.S.One: 0}
+    def __init__(self, formulas: Sequence[Formula]) -> None:
+        sums = [_operands(formula, "Add") for formula in formulas]
+        products = [_operands(term, "Mul") for terms in sums for term in terms]
+        self._factors: dict[Formula, int] = {1.0: 0}
         rows = [[self._factors.setdefault(factor, len(self._factors)) for factor in own] for own in products]
         longest = max(map(len, rows), default=1)
         self._products = np.array([own + [0] * (longest - len(own)) for own in rows], int).reshape(-1, longest)
         self._firsts = np.cumsum([0, *map(len, sums)])[:-1]
 
     def values(self, evaluation: Evaluation, k: int) -> Any:
-        """Shape (expressions, k), from an evaluation at k points."""
+        """Shape (formulas, k), from an evaluation at k points."""
         factors = np.empty((len(self._factors), k), complex)
         for row, factor in enumerate(self._factors):
             factors[row] = evaluation(factor)
         return np.add.reduceat(factors[self._products].prod(axis=1), self._firsts)
+
+
+def _operands(formula: Formula, function: str) -> tuple[Formula, ...]:
+    return formula.args if isinstance(formula, Operation) and formula.function == function else (formula,)

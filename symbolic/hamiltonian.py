@@ -16,7 +16,7 @@ class Hamiltonian:
     """L + λ·f, without the constraints, at points v of shape (k, size). `terms` has that of each phase."""
 
     def __init__(self, compiler: Compiler) -> None:
-        self.terms = [Term(compiler.kernel, jet, compiler.index, compiler.model) for jet in compiler.hamiltonian_jets]
+        self.terms = [compiler.term(jet) for jet in compiler.jets.hamiltonians]
         self._compiler, self._columns = compiler, compiler.columns
         self._switching: dict[tuple[int, ActiveSet], list[Term]] = {}
 
@@ -58,8 +58,8 @@ class Hamiltonian:
     def switching(self, control: int, active: ActiveSet) -> list[Term]:
         """A singular control's ∂H/∂u and its time derivatives, up to the first that has u. Compiled on first use."""
         if (control, active) not in self._switching:
-            chain = self._compiler.derivations[active.phase].switching(control, active.constraints, active.singular)
-            self._switching[control, active] = [self._compiler.term(part, "a singular arc") for part in chain]
+            chain = self._compiler.model.switching(control, active, self._compiler.announce)
+            self._switching[control, active] = [self._compiler.term(jet) for jet in chain]
         return self._switching[control, active]
 
     def _at(self, v: Array, function: Callable[[Term, Array], Array]) -> Array:

@@ -7,8 +7,9 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from .end_values import INTEGRAL, final
 from .errors import ProblemError
-from .parts import INTEGRAL, Statement, final
+from .parts import Statement
 
 
 def with_integrals_as_states(statement: Statement) -> Statement:

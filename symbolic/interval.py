@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .checks import check_order
-from .model import Model
+from .description import Description
 from .term import Array
 from .time_functions import TimeFunctions, functions_of_time
 
@@ -16,12 +15,12 @@ def just_before(t: Array | float) -> Array:
     return np.nextafter(np.asarray(t, float), -np.inf)
 
 
-def interval_of(model: Model) -> "Interval":
+def interval_of(model: Description) -> "Interval":
     """Along a sweep it is kept from the model before, unless it depends on the number that has changed."""
     if "of the interval" not in model.derived:
         entries = [entry for table in model.tables.values() for entry in (*table.at, *table.values)]
         parts = [*model.edges, *entries, *model.steps.values(), *functions_of_time(model)]
-        model.derived["of the interval"] = list(set().union(*map(model.calculus.inputs, parts)))
+        model.derived["of the interval"] = list(set().union(*map(model.inputs, parts)))
     numbers = [model.constants.get(name) for name in model.derived["of the interval"]]
     before, interval = model.derived.get("interval", (None, None))
     if numbers != before:
@@ -40,8 +39,8 @@ class Interval:
     `levels[k, j] + slopes[k, j] * (t - origins[k])`. The outer pieces run on for ever.
     """
 
-    def __init__(self, model: Model) -> None:
-        check_order(model)  # a sweep changes the constants of a model that has been checked
+    def __init__(self, model: Description) -> None:
+        model.check_order()  # a sweep changes the constants of a model that has been checked
         self._free = model.free_edges
         self.edges = np.array([np.nan if k in self._free else model.value(edge) for k, edge in enumerate(model.edges)])
         start, end = np.where(np.isnan(self.edges[[0, -1]]), [-np.inf, np.inf], self.edges[[0, -1]])

@@ -1,61 +1,39 @@
-"""A scalar function with its exact derivatives, compiled or fetched from the cache."""
+"""A scalar function with its exact derivatives, as machine code in the cache."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import sympy
-from sympy import Expr, Symbol
 
 from . import cache as disk
-from . import codegen, instructions, machine_code
-from .calculus import Calculus
+from . import machine_code
 
-SOURCE, PAIRS = "generated.py", "pairs"
+PAIRS = "pairs"
 
 
+@dataclass(eq=False)
 class Jet:
-    """The C function `jet(mode, x, out)` at `address`. `announce` is called before compiling.
+    """The C function `jet(mode, x, out)` at `address`, whose code is loaded or in the cache under `key`.
 
     Its inputs x are the `symbols`, and then the `literals`. The first `variables` of them have second derivatives, and
     begin with the `controls`. `pairs` has the two inputs of each entry of the Hessian.
     """
 
-    def __init__(
-        self,
-        expression: Expr,
-        controls: Sequence[Symbol],
-        variables: Sequence[Symbol],
-        calculus: Calculus,
-        announce: Callable[[], object],
-    ) -> None:
-        function = codegen.canonical(expression, controls, variables, calculus)
+    key: str
+    symbols: tuple[str, ...]
+    controls: int
+    variables: int
+    literals: tuple[float, ...]
 
-        def build() -> disk.Files:
-            announce()
-            return _compiled(function)
-
-        library = machine_code.load(machine_code.key_of(_generator() + function.content), build)
-        self.expression, self.address, self.controls = expression, library.address("jet"), len(controls)
-        self.symbols, self.variables, self.literals = function.inputs, function.variables, function.literals
+    def __post_init__(self) -> None:
+        library = machine_code.load(self.key, self._missing)
+        self.address = library.address("jet")
         self.pairs = np.frombuffer(library.files[PAIRS], np.int64).reshape(-1, 2).copy()
         self.width = 1 + len(self.symbols) + len(self.pairs) + len(self.literals)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An address is good in one process only."""
+        return Jet, (self.key, self.symbols, self.controls, self.variables, self.literals)
 
-def _compiled(function: codegen.Canonical) -> disk.Files:
-    """The source is kept only to be read."""
-    statements, pairs = codegen.source(function)
-    return {
-        machine_code.CODE: machine_code.assembled(machine_code.linked([instructions.by_mode("jet", statements)])),
-        PAIRS: np.array(pairs, np.int64).tobytes(),
-        SOURCE: "".join(f"# mode {mode}\n{text}\n" for mode, text in statements.items()).encode(),
-    }
-
-
-@cache
-def _generator() -> str:
-    """A change to the code that writes a jet makes the earlier ones stale."""
-    names = ("calculus", "codegen", "instructions", "jet", "kernel_records")
-    texts = (Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8") for name in names)
-    return disk.key_of(sympy.__version__ + "".join(texts))
+    def _missing(self) -> disk.Files:
+        raise FileNotFoundError(self.key)

@@ -13,12 +13,14 @@ from sympy import Expr, Symbol
 from . import checks
 from .calculus import Calculus
 from .checks import Scope
+from .end_values import before, final, initial
 from .errors import ProblemError
+from .form import Constraint, EndCondition, Phase, StateJump
 from .idle_controls import idle_controls
 from .integrals import with_integrals_as_states
-from .model import NO_CONTROL, Constraint, EndCondition, Model, Phase, StateJump
+from .model import NO_CONTROL, Model
 from .nonsmooth import Switches, as_piecewise, epigraph, split
-from .parts import Family, Statement, Table, before, final, initial
+from .parts import Family, Statement, Table
 from .phases import Given, Phases, WrittenPhase
 
 
@@ -104,10 +106,12 @@ class _Reader:
             lengths=lengths,
             unknowns=unknowns,
             controls=controls,
+            has_controls=NO_CONTROL not in controls,
             terminal=terminal,
             end_conditions=tuple(conditions),
             constraints=tuple(self.constraints),
             constants=self.constants,
+            definitions=self.calculus.definitions,
             tables={name: self._table(name, table) for name, table in problem.tables.items()} | self.switches.tables,
             calculus=self.calculus,
             auxiliary=auxiliary,

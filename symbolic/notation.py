@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .calculus import Calculus
-from .model import Model
+from .model import Model, combinations_of
 from .typeset import Label, latex_name, upright
 
 H, H0 = Label("H", "H"), Label("H_0", "H_0")
@@ -50,7 +50,7 @@ def with_named_sums(model: Model, names: Iterable[str], phase: int) -> tuple[Mod
             mean = sympy.expand_mul((form + others[0].form) / 2)
             form = mean + subscripted("sign", name) * ((form - others[0].form) / 2)
         sums = {symbol: subscripted(symbol.name, member) for symbol in first.sums}
-        definitions |= {sums[symbol]: total for symbol, total in first.combinations.items()}
+        definitions |= {sums[symbol]: total for symbol, total in combinations_of(first).items()}
         forms[name] = form.xreplace(sums)
     return replace(model, calculus=Calculus(definitions), derived={}), forms
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from sympy import Expr, Symbol
 
 from .arc_conditions import ZERO, ArcConditions
-from .derivation import Derivation, NotHandled
-from .errors import ProblemError, suggestion
+from .derivation import Derivation
+from .errors import NotHandled, ProblemError, suggestion
 from .model import Model
 from .notation import H0, H, rate, subscripted, with_named_sums
 from .typeset import Line, Section

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sympy
 from sympy import Symbol
 
-from . import checks
+from . import checks, names
 from .errors import ProblemError, suggestion
 from .parts import Event, Statement
 
@@ -35,7 +35,7 @@ def is_free(event: Event) -> bool:
 
 def from_event_on(name: Symbol, event: Symbol) -> Symbol:
     """The symbol of a constant's or a definition's new value."""
-    return Symbol(f"{name.name}[{event.name}]")
+    return Symbol(names.from_event_on(name.name, event.name))
 
 
 class Phases:

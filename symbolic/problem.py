@@ -3,7 +3,8 @@
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from sympy import Symbol
 
@@ -13,6 +14,9 @@ from .model import Model
 from .normalise import normalise
 from .parts import Statement
 from .phases import from_event_on
+
+if TYPE_CHECKING:
+    from .description import Description
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,16 +85,22 @@ class Problem(Statement):
         object.__setattr__(self, "_model", normalise(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the model, which holds addresses of compiled code. Plain pickle would refuse a lambda as a guess."""
+        """Without what is derived, which has compiled code. Plain pickle would refuse a lambda as a guess."""
         import cloudpickle
 
-        state = {key: value for key, value in vars(self).items() if key != "_model"}
+        state = {key: value for key, value in vars(self).items() if key not in ("_model", "_description")}
         return state | {"guess": cloudpickle.dumps(self.guess)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         guess = state["guess"]
         vars(self).update(state, guess=pickle.loads(guess) if isinstance(guess, bytes) else guess)
         self.__post_init__()
+
+    @cached_property
+    def _description(self) -> "Description":
+        from .transcriber import Transcriber  # it loads LLVM, which printing the conditions does without
+
+        return Transcriber(self._model).description
 
     @property
     def _numbers(self) -> list[Symbol]:

@@ -14,7 +14,7 @@ class JumpLagrangian(Term):
     """
 
     def __init__(self, compiler: Compiler, k: int) -> None:
-        super().__init__(compiler.kernel, compiler.jump_jets[k], compiler.index, compiler.model)
+        super().__init__(compiler.kernel, compiler.jets.jumps[k], compiler.index, compiler.model)
         event, self._columns = compiler.model.events[k], compiler.columns
         self.jumping = [compiler.index[state] for state in event.changes]
         self.remembered = {compiler.index[state]: compiler.index[memory] for memory, state in event.remembered.items()}

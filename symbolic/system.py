@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from .compiler import Compiler
 from .constraints import Constraints
+from .description import Description
 from .ends import Ends
 from .hamiltonian import Hamiltonian
-from .model import Model
 from .state_jumps import JumpLagrangian
 from .term import Array
 
@@ -17,7 +17,7 @@ from .term import Array
 class System:
     """The parts of a compiled problem. `announce` is told what is about to be compiled."""
 
-    def __init__(self, model: Model, announce: Callable[[str], object] = str) -> None:
+    def __init__(self, model: Description, announce: Callable[[str], object] = str) -> None:
         self.model = model
         self.compiler = Compiler(model, announce)
         self.columns = self.compiler.columns

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sympy import Expr, Symbol
 
+from .description import Description
+from .formula import Formula
 from .jet import Jet
 from .kernel_calls import Kernel
 from .kernel_records import BY_DATA, BY_VARIABLES, HESSIAN, TERM, VALUE
-from .model import Model
 
 Array = NDArray[np.float64]
 
@@ -28,13 +28,13 @@ class Term:
         self,
         kernel: Kernel,
         jet: Jet,
-        index: Mapping[Symbol, int],
-        model: Model,
-        sums: Mapping[Symbol, Mapping[Symbol, Expr]] | None = None,
+        index: Mapping[str, int],
+        model: Description,
+        sums: Mapping[str, Mapping[str, Formula]] | None = None,
     ) -> None:
         self.jet, self._kernel, self._index, self._sums = jet, kernel, index, sums or {}
         self._blocks: dict[object, tuple[NDArray[Any], ...]] = {}
-        self._inputs = model.calculus.inputs
+        self._inputs = model.inputs
         self._offset = np.array([*(model.constants.get(symbol, 0.0) for symbol in jet.symbols), *jet.literals], float)
         start, column, weight = [0], list[int](), list[float]()
         for symbol in jet.symbols:
@@ -62,7 +62,7 @@ class Term:
         return self.jet.address, self._offset.tobytes(), tuple(entries)
 
     @cached_property
-    def numbers(self) -> set[Symbol]:
+    def numbers(self) -> set[str]:
         """Every symbol whose value may be built into it."""
         weights = (weight for own in self._sums.values() for weight in own.values())
         return set(self.jet.symbols).union(*map(self._inputs, weights))
@@ -144,9 +144,10 @@ class Term:
         diagonal = controls * (controls + 3) // 2  # the Hessian's entries begin with the controls' lower triangle
         return np.count_nonzero(self.derivatives(points)[2][:, diagonal], axis=0) > 0
 
-    def by_numbers(self, points: Array) -> list[tuple[Expr, Array]]:
+    def by_numbers(self, points: Array) -> list[tuple[Formula, Array]]:
         """The derivative by each constant and each weight, at every point."""
-        outputs, found = self._outputs(points, 1 << BY_VARIABLES | 1 << BY_DATA), []
+        outputs = self._outputs(points, 1 << BY_VARIABLES | 1 << BY_DATA)
+        found: list[tuple[Formula, Array]] = []
         for i, symbol in enumerate(self.jet.symbols):
             for state, weight in self._sums.get(symbol, {}).items():
                 found.append((weight, outputs[:, 1 + i] * points[:, self._index[state]]))

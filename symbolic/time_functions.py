@@ -4,14 +4,13 @@ An integrator or a mesh can step over a narrow pulse without a trace. But a puls
 expression inside it, as exp(−((t − c)/w)²) sits at the root of t − c, and those are found on a coarse grid.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import sympy
-from sympy import Basic, Expr
 
+from .description import Description
 from .evaluation import COMPLEX_STEP, Evaluation
-from .model import Model
+from .formula import Formula, Operation, difference, operations, substituted
 from .parts import Table
 from .term import Array
 
@@ -32,7 +31,7 @@ BREAKS_AROUND = np.array([-16, -4, -1, 0, 1, 4, 16])
 class TimeFunctions:
     """On the interval from `start` to `end`, each of which is infinite if it is free."""
 
-    def __init__(self, model: Model, start: float, end: float) -> None:
+    def __init__(self, model: Description, start: float, end: float) -> None:
         self._model, self._start, self._end = model, start, end
         self._fixed_ends = [edge for edge in (start, end) if np.isfinite(edge)]
         self._is_free, self._origin = len(self._fixed_ends) < 2, next(iter(self._fixed_ends), 0.0)
@@ -47,7 +46,7 @@ class TimeFunctions:
         """The indices, in order, of as many places around the fixed end as the grid can follow."""
         return np.sort(np.argsort(np.abs(places - self._origin), kind="stable")[:MOST_IF_FREE])
 
-    def step_table(self, excess: Expr) -> tuple[Table, Array]:
+    def step_table(self, excess: Formula) -> tuple[Table, Array]:
         """The table that is 1 where the excess is positive and 0 elsewhere, and its places as numbers.
 
         Each place is written as a step of Newton's method from the root, which has the root's derivatives by the
@@ -62,11 +61,13 @@ class TimeFunctions:
         roots = self._refined(grid[before], grid[before + 1], [(excess, "real")] * len(before))
         slopes = self._at(roots)(excess).imag / COMPLEX_STEP
 
-        at, values = [sympy.Float(grid[0])], [sympy.Integer(int(positive[before[0] if len(before) else 0]))]
+        at: list[Formula] = [float(grid[0])]
+        values = [float(positive[before[0] if len(before) else 0])]
         for root, slope, k in zip(roots.tolist(), slopes.tolist(), before, strict=True):
-            moved = excess.xreplace({time: sympy.Float(root)}) / slope if slope and np.isfinite(slope) else 0
-            at += [root - sympy.S(moved)] * 2
-            values += [sympy.Integer(int(positive[k])), sympy.Integer(int(positive[k + 1]))]
+            is_simple = slope and np.isfinite(slope)
+            step = Operation("Mul", (1 / slope, substituted(excess, {time: root}))) if is_simple else 0.0
+            at += [difference(root, step)] * 2
+            values += [float(positive[k]), float(positive[k + 1])]
         return Table(at, values), np.r_[grid[0], np.repeat(roots, 2)]
 
     def features(self) -> tuple[Array, Array]:
@@ -92,13 +93,14 @@ class TimeFunctions:
 
     def _at(self, t: Array) -> Evaluation:
         model = self._model
-        return Evaluation({**model.constants, model.time: t + 1j * COMPLEX_STEP}, model.calculus.definitions)
+        return Evaluation({**model.constants, model.time: t + 1j * COMPLEX_STEP}, model.definitions)
 
-    def _landmarks(self, functions: Sequence[Expr]) -> Array:
+    def _landmarks(self, functions: Sequence[Formula]) -> Array:
         """The ends, and the roots and extrema of the functions and of all their parts."""
         model, grid, on_grid = self._model, self._grid, self._at(self._grid)
-        parts = {part for own in functions for part in _parts(own, model) if np.ndim(on_grid(part))}
-        lows, highs, which = list[float](), list[float](), list[tuple[Expr, str]]()
+        inside = operations(list(functions), model.definitions)
+        parts = [part for part in inside if part.gives_number and np.ndim(on_grid(part))]
+        lows, highs, which = list[float](), list[float](), list[tuple[Formula, str]]()
         for part in parts:
             for component in ("real", "imag"):
                 values = getattr(on_grid(part), component)
@@ -112,7 +114,7 @@ class TimeFunctions:
         found = found[np.r_[True, np.diff(found) > LADDER[-1] * np.abs(found[1:] - self._origin)]]
         return found[self._nearest(found)] if self._is_free else found
 
-    def _refined(self, lows: Array, highs: Array, which: list[tuple[Expr, str]]) -> Array:
+    def _refined(self, lows: Array, highs: Array, which: list[tuple[Formula, str]]) -> Array:
         """In each bracket, the first float at which the value or the slope of its expression has changed sign."""
         rows = np.arange(len(lows))
         for _ in range(PASSES if which else 0):
@@ -124,41 +126,31 @@ class TimeFunctions:
         return highs
 
 
-def _parts(node: Basic, model: Model) -> Iterator[Expr]:
-    """The expression and every expression inside it, through the definitions."""
-    if node in model.calculus.definitions:
-        yield from _parts(model.calculus.definitions[node], model)
-    elif node.args:
-        if isinstance(node, Expr):
-            yield node
-        for inner in node.args:
-            yield from _parts(inner, model)
-
-
-def functions_of_time(model: Model) -> list[Expr]:
+def functions_of_time(model: Description) -> list[Formula]:
     """The largest parts of the dynamics, the cost and the constraints that are nonlinear functions of time alone."""
     if "functions of time" in model.derived:
         return model.derived["functions of time"]
-    definitions, found = model.calculus.definitions, dict[Expr, None]()
-    known: dict[Basic, tuple[bool, bool, bool]] = {}
+    definitions, found = model.definitions, dict[Formula, None]()
+    known: dict[Formula, tuple[bool, bool, bool]] = {}
 
-    def visit(node: Basic) -> tuple[bool, bool, bool]:
+    def visit(node: Formula) -> tuple[bool, bool, bool]:
         """Whether the node has time, has it nonlinearly, and has any other variable."""
         if node in definitions:
             return visit(definitions[node])
-        if not node.args:
-            return node == model.time, False, node.is_Symbol and node != model.time and node not in model.constants
+        if not isinstance(node, Operation):
+            is_other = isinstance(node, str) and node != model.time and node not in model.constants
+            return node == model.time, False, is_other
         if node not in known:
             inner = [visit(part) for part in node.args]
             timed, nonlinear, other = (any(flags) for flags in zip(*inner, strict=True))
-            if other or not isinstance(node, Expr):
+            if other or not node.gives_number:
                 for part, (_, is_nonlinear, has_other) in zip(node.args, inner, strict=True):
-                    if is_nonlinear and not has_other and isinstance(part, Expr):
+                    if is_nonlinear and not has_other and (not isinstance(part, Operation) or part.gives_number):
                         found[part] = None
-            known[node] = timed, nonlinear or (timed and not (node.is_Add or node.is_Mul)), other
+            known[node] = timed, nonlinear or (timed and node.function not in ("Add", "Mul")), other
         return known[node]
 
-    for expression in (*model.running, *{c.form for c in model.constraints}):
+    for expression in (*model.running, *dict.fromkeys(c.form for c in model.constraints)):
         if visit(expression)[1:] == (True, False):
             found[expression] = None
     return model.derived.setdefault("functions of time", list(found))

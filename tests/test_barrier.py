@@ -27,7 +27,7 @@ t, x, u = sympy.symbols("t x u")
 
 
 def programme_of(problem, objective=ELASTIC):
-    system = compiled(problem._model)
+    system = compiled(problem._description)
     path = next(first_paths(system, system.model.guess))
     scales, points = measure(system, path.nodes, path.y, path.in_cells(system)), MeshPoints(system, path.nodes)
     imposed = points.allowed.copy()

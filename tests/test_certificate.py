@@ -23,7 +23,7 @@ def bounce(wall=0.2, boundary=BOUNCE, **tables):
 
 def as_solution_of(case, extremal):
     """The same curves, claimed for another problem."""
-    system = System(case.problem._model)
+    system = System(case.problem._description)
     laws = [Law(system, law.active, *law._guess) for law in extremal.arcs.laws]
     return replace(extremal, system=system, arcs=replace(extremal.arcs, laws=laws))
 

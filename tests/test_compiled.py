@@ -15,6 +15,7 @@ from textbook import control
 
 import pmp
 from symbolic.checks import SMOOTH_FUNCTIONS
+from symbolic.derivation import Derivation
 from symbolic.precompiled import Precompiled
 from symbolic.system import System
 
@@ -40,10 +41,10 @@ print(x.value)
 
 @pytest.fixture(scope="module")
 def compiled():
-    system = System(control(**CASE, constants={"k": 0.7}).problem._model)
-    whole = system.compiler.derivations[0].hamiltonian.xreplace(system.model.constants)
-    gradient = [whole.diff(symbol) for symbol in system.columns.symbols]
-    return system, sympy.lambdify([system.columns.symbols], [whole, *gradient], "math")
+    problem = control(**CASE, constants={"k": 0.7}).problem
+    system, model = System(problem._description), problem._model
+    whole, symbols = Derivation(model).hamiltonian.xreplace(model.constants), sympy.symbols(system.columns.symbols)
+    return system, sympy.lambdify([symbols], [whole, *map(whole.diff, symbols)], "math")
 
 
 @given(st.lists(st.floats(0.1, 3), min_size=6, max_size=6), st.booleans())
@@ -61,7 +62,7 @@ def limited():
         "built_in": "sqrt(x) * exp(-u) + x^v - log(v) >= 0",
         "branches": "u*abs(u - 1)^3 + v^2 + t >= 0",
     }
-    return System(control(1, {"x": "v", "v": "u"}, "x(t0)=1", integral="u^2", constraints=limits).problem._model)
+    return System(control(1, {"x": "v", "v": "u"}, "x(t0)=1", integral="u^2", constraints=limits).problem._description)
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 30])
@@ -91,9 +92,9 @@ def test_a_pole_gives_infinity_and_no_exception(compiled):
 def test_changing_a_number_compiles_nothing(cracow, compiled):
     said = []
     changes = {"axis.span": 21, "limits.deflection": 0.1, "loads.snow.intensity.1": 0, "combinations.10.sheathing": 1.1}
-    System(pmp.read_case("cracow-arch", changes).problem._model, said.append)
+    System(pmp.read_case("cracow-arch", changes).problem._description, said.append)
     edited = CASE | {"boundary": "x(t0)=0", "integral": CASE["integral"].replace("0.3", "0.4")}
-    System(control(**edited, constants={"k": 0}).problem._model, said.append)
+    System(control(**edited, constants={"k": 0}).problem._description, said.append)
     assert said == []
 
 
@@ -168,7 +169,7 @@ def test_every_function_and_condition_compiles_to_its_value():
     steps = sympy.Piecewise((x**3, (t > 0.2) & (t <= 0.6)), (x**-2, (t < 0.1) | (t > 0.9)), (x**u, True))
     kinks = sympy.Abs(x - 0.5) + sympy.Max(x, 0.4, x**2 + 0.2) - sympy.Min(x, 0.3) + x ** sympy.Rational(1, 3)
     rate = sum(k * own for k, own in enumerate([*smooth, steps, kinks], 1))
-    system = System(pmp.Problem(interval=(t, 0, 1), dynamics={x: rate}, controls=[u], integral=u**2)._model)
+    system = System(pmp.Problem(interval=(t, 0, 1), dynamics={x: rate}, controls=[u], integral=u**2)._description)
     places, states = np.array([0.05, 0.15, 0.5, 0.95]), np.array([0.2, 0.35, 0.45, 0.9])
     v = system.points(places, np.column_stack([states, np.ones(4)]), np.full((4, 1), 0.7), 0)
     expected = [float(rate.subs({t: at, x: state, u: 0.7})) for at, state in zip(places, states, strict=True)]

@@ -68,10 +68,8 @@ def test_the_least_curvature_is_that_of_the_same_system_as_one_group(stiffnesses
     start = dict.fromkeys(V, 0) | {x: 3**i for i, x in enumerate(X)}
     changes = {"integral": u**2 / 2 - (X[0] + V[3]) ** 2 / 2 + u * X[1] / 3, "start": start}
     apart, joined = (oscillators(stiffnesses, link, **changes) for link in (0, coupling))
-    assert [[own.shape for own in compiled(p._model).hamiltonian.subsystems[0].groups] for p in (apart, joined)] == [
-        [(COUNT, 2)],
-        [(1, 2 * COUNT)],
-    ]
+    groups = [compiled(own._description).hamiltonian.subsystems[0].groups for own in (apart, joined)]
+    assert [[own.shape for own in of_one] for of_one in groups] == [[(COUNT, 2)], [(1, 2 * COUNT)]]
     margin = pmp.solve(apart).second_order.margin
     assert 0 < margin < 0.9
     assert margin == pytest.approx(pmp.solve(joined).second_order.margin, rel=1e-6)
@@ -81,7 +79,7 @@ def test_an_unknown_that_drives_every_group_leaves_them_apart():
     problem = oscillators(range(1, COUNT + 1))
     dynamics = {y: rate + drift * int(y in V) for y, rate in problem.dynamics.items()}
     problem = oscillators(range(1, COUNT + 1), dynamics=dynamics, unknowns=[drift], terminal=drift**2 / 2 - sum(X))
-    (found,) = compiled(problem._model).hamiltonian.subsystems
+    (found,) = compiled(problem._description).hamiltonian.subsystems
     assert ([own.shape for own in found.groups], found.static.tolist()) == ([(COUNT, 2), (1, 1)], [2 * COUNT])
     stiffnesses = np.arange(1, COUNT + 1)
     assert pmp.solve(problem).unknowns[drift] == pytest.approx(((1 - np.cos(np.sqrt(stiffnesses))) / stiffnesses).sum())
@@ -102,7 +100,7 @@ def test_the_verdict_on_an_unknown_that_drives_every_group(share, verdict):
 
 @pytest.mark.parametrize("deflection", [0.08, 0.15])
 def test_the_condensed_start_of_the_arch_is_ipopts(deflection, monkeypatch):
-    system = compiled(pmp.read_case("cracow-arch", {"limits.deflection": deflection}).problem._model)
+    system = compiled(pmp.read_case("cracow-arch", {"limits.deflection": deflection}).problem._description)
     condensed = spy(monkeypatch, interior_point, "minimise")
     ours = DirectMethod(system, Watch(None, 600)).solution({})
     monkeypatch.setattr(one_mesh, "MOST_CONTROLS", 0)

@@ -126,6 +126,11 @@ def test_ipopt_is_behind_one_module():
     assert users == ["ipopt.py"]
 
 
+def test_the_indirect_method_does_not_import_sympy():
+    users = [module for module, names in IMPORTS.items() if any(within(name, "sympy") for name in names)]
+    assert [module for module in users if within(module, "pmp.indirect")] == []
+
+
 def test_no_module_is_imported_by_a_computed_name():
     """Apart from the public names, which the next test ties to imports that can be read, and what is compiled."""
     computing = [module for module, tree in TREES.items() if [] in map(by_import_module, ast.walk(tree))]

@@ -9,6 +9,7 @@ import sympy
 from textbook import BOUNCE, MASS, control
 
 import pmp
+from pmp.cases import stored
 from pmp.indirect.verify import reintegration
 from pmp.indirect.verify.certificate import certify
 from pmp.structures.arch import statement
@@ -143,6 +144,7 @@ def test_an_arch_that_is_stated_wrongly_fails_by_its_beam_elements(monkeypatch):
         return replace(problem, constants=problem.constants | {limit: 1.02 * problem.constants[limit]}), keys
 
     spoil(monkeypatch, statement, "state_arch", laxer)
+    monkeypatch.setattr(stored, "fetched", lambda _: None)
     with pytest.raises(
         pmp.NotSolved, match=r"the check on beam elements fails: the limit on deflection is off by 0\.02"
     ):

@@ -96,7 +96,7 @@ class _Rounds:
             try:
                 self._choose_on_mesh()
             except Infeasible as verdict:
-                return pontryagin.from_stop(verdict, System(self._stated.problem._model))
+                return pontryagin.from_stop(verdict, System(self._stated.problem._description))
         for _ in range(MAX_ROUNDS):
             solution = pontryagin.solve(self._stated, options, self._watch, self._direct)
             if not solution.check or solution.certificate.passed:
@@ -113,7 +113,7 @@ class _Rounds:
         for _ in range(MAX_ROUNDS):
             if not (direct := self._on_mesh()):
                 return
-            system = System(self._stated.problem._model)
+            system = System(self._stated.problem._description)
             trajectory = reporting.approximate(system, direct)
             unknowns = reporting.unknowns(system.model, direct.path.y[-1])
             self._direct, self._design = direct, replace(self._design, trajectory=trajectory, unknowns=unknowns)
@@ -127,7 +127,7 @@ class _Rounds:
         for is_first in (True, False):
             largest = replace(self._design, enlarged=MOST_ENLARGED)
             stated = self._stated if is_first else self._case._with_modes(self._modes or {}, largest)
-            system = compiled(stated.problem._model, self._watch.compiling)
+            system = compiled(stated.problem._description, self._watch.compiling)
             try:
                 direct = DirectMethod(system, self._watch).solution_from(next(first_paths(system, system.model.guess)))
             except Infeasible as verdict:

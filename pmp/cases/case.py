@@ -150,6 +150,10 @@ class Case:
 
         return state_control(self._checked)
 
+    @property
+    def _is_stated(self) -> bool:
+        return "_statement" in vars(self)
+
     @cached_property
     def _model(self) -> Any:
         if isinstance(self._checked, TrussFile):

@@ -7,8 +7,8 @@ from typing import Any
 from sympy import Expr, Symbol
 
 from symbolic import Event, Problem, ProblemError, Table
+from symbolic.end_values import INTEGRAL
 from symbolic.errors import suggestion
-from symbolic.parts import INTEGRAL
 from symbolic.phases import from_event_on
 
 from .expressions import Reader

@@ -19,8 +19,8 @@ from sympy import Expr, Symbol
 
 from symbolic import ProblemError, before, final, initial, integral
 from symbolic.checks import SMOOTH_FUNCTIONS
+from symbolic.end_values import INTEGRAL
 from symbolic.errors import suggestion
-from symbolic.parts import INTEGRAL
 
 from . import tokens
 

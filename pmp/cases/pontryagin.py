@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
-from sympy import Symbol
-
-from symbolic import Problem, ProblemError
+from symbolic.description import Description
+from symbolic.errors import ProblemError
 from symbolic.system import System
 
 from ..indirect import reporting
@@ -27,18 +27,22 @@ from ..results.records import ByName, Structure
 from ..results.result import Status
 from ..results.solution import Solution
 from ..watch import Stop, Watch
+from . import stored
 from .case import Case
 from .options import Options
 
+if TYPE_CHECKING:
+    from symbolic import Problem
 
-def solve(subject: Problem | Case, options: Options, watch: Watch, direct: Direct | None = None) -> Solution:
+
+def solve(subject: "Problem | Case", options: Options, watch: Watch, direct: Direct | None = None) -> Solution:
     """`direct` is the problem's solution on a mesh, if that is known already."""
-    statement, keys = statement_of(subject)
+    model, keys = description_of(subject)
     if structure := options.structure or (subject._structure if isinstance(subject, Case) else None):
-        check_structure(statement._model, structure)
+        check_structure(model, structure)
         if options.starts > 1:
             raise ProblemError("starts: an imposed structure has only one start; leave out one of the two")
-    system, effort = compiled(statement._model, watch.compiling), effort_of(options, watch)
+    system, effort = compiled(model, watch.compiling), effort_of(options, watch)
     try:
         first = partial(_candidate, system, structure, options.start, effort, direct)
         found = minima(system, first, options.starts, effort)
@@ -47,6 +51,8 @@ def solve(subject: Problem | Case, options: Options, watch: Watch, direct: Direc
     except Stop as stop:
         return from_stop(stop, system)
     best, *others = (from_candidate(own, subject, keys, options.allow_saddle) for own in found.candidates)
+    if isinstance(subject, Case) and best.status == "solved":
+        stored.keep(subject, model, keys)
     other_minima = tuple(other for other in others if other.status != "failed")
     return replace(best, other_minima=other_minima, warnings=(*best.warnings, *found.warnings))
 
@@ -70,15 +76,18 @@ def _candidate(
     )
 
 
-def statement_of(subject: Problem | Case) -> tuple[Problem, dict[Symbol, str]]:
-    """The problem, and the key by which the user knows each constant."""
-    if isinstance(subject, Case):
-        return subject._statement
-    return subject, {name: name.name for name in subject._numbers}
+def description_of(subject: "Problem | Case") -> tuple[Description, dict[str, str]]:
+    """With the key by which the user knows each constant."""
+    if not isinstance(subject, Case):
+        return subject._description, {constant.name: constant.name for constant in subject._numbers}
+    if not subject._is_stated and (found := stored.fetched(subject)):
+        return found
+    problem, keys = subject._statement
+    return problem._description, {constant.name: key for constant, key in keys.items()}
 
 
 def from_candidate(
-    candidate: Candidate, subject: Problem | Case, keys: dict[Symbol, str], allow_saddle: bool = False
+    candidate: Candidate, subject: "Problem | Case", keys: dict[str, str], allow_saddle: bool = False
 ) -> Solution:
     extremal, (status, message) = candidate.extremal, _status(candidate, allow_saddle)
     model, reported = extremal.system.model, with_multipliers_on_ends(extremal) if status != "failed" else extremal

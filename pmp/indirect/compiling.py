@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from bvp import integrator
-from symbolic.model import Model
+from symbolic.description import Description
 from symbolic.precompiled import Precompiled
 from symbolic.system import System
 
@@ -19,7 +19,7 @@ ROUTINES = Precompiled(
 )
 
 
-def compiled(model: Model, announce: Callable[[str], object] = str) -> System:
+def compiled(model: Description, announce: Callable[[str], object] = str) -> System:
     """`announce` is told what is about to be compiled. Once all is in the cache, numba is not even imported."""
     with ROUTINES.in_background():
         system = System(model, announce)

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from symbolic.description import Description
 from symbolic.interval import just_before
-from symbolic.model import Model
 from symbolic.term import Array
 
 from .runs import Flags
@@ -36,11 +36,11 @@ def node_phases(nodes: Array) -> Indices:
     return np.r_[0, np.cumsum(event_cells(nodes))]
 
 
-def empty_phases(model: Model, active_ends: Flags) -> list[int]:
+def empty_phases(model: Description, active_ends: Flags) -> list[int]:
     return [phase for phase, condition in model.lengths.items() if active_ends[condition]]
 
 
-def place_owners(model: Model, active_ends: Flags) -> list[int]:
+def place_owners(model: Description, active_ends: Flags) -> list[int]:
     """For each edge, the one whose place it has. Edges that have met share that of a fixed edge, or else of an end."""
     groups, empty, last = [[0]], empty_phases(model, active_ends), len(model.phases)
     for phase in range(last):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from symbolic.description import Description
 from symbolic.errors import several
 from symbolic.interval import just_before
-from symbolic.model import Model
-from symbolic.parts import final
+from symbolic.names import final
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -28,10 +28,10 @@ NOISE = 1e-6
 NO_JUMP = 1e-9
 
 
-def _names(model: Model) -> Names:
-    controls = [u.name for u in model.controls if u not in model.auxiliary]
-    states = [y.name for y in model.states if y not in model.unknowns and y not in model.remembered]
-    return Names(model.time.name, controls, states, model.constraint_names)
+def _names(model: Description) -> Names:
+    controls = [u for u in model.controls if u not in model.auxiliary]
+    states = [y for y in model.states if y not in model.unknowns and y not in model.remembered]
+    return Names(model.time, controls, states, model.constraint_names)
 
 
 def _rows(system: System, names: Names, t: Array, v: Array, multipliers: dict[int, Array]) -> Array:
@@ -62,10 +62,13 @@ class Exact(Trajectory):
 
     def __init__(self, extremal: Extremal) -> None:
         self.extremal, self.names = extremal, _names(extremal.system.model)
-        self.model = extremal.system.model
         self.interval = start, end = float(extremal.edges[0]), float(extremal.edges[-1])
         shown = [own.at for own in extremal.arcs.junctions if start < own.at < end or own.contact or own.is_event]
         self.junctions = np.union1d(shown, extremal.system.interval.breaks_between(start, end))
+
+    @property
+    def model(self) -> Any:
+        return self.extremal.system.model.in_sympy
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code stays in its process, so the curves travel as polynomials."""
@@ -103,9 +106,9 @@ def approximate(system: System, direct: Direct) -> Trajectory:
     return Tabulated(names, _rows(system, names, path.places, v, dict(enumerate(densities.T))))
 
 
-def unknowns(model: Model, final_states: Array) -> ByName:
+def unknowns(model: Description, final_states: Array) -> ByName:
     pairs = zip(model.states, final_states, strict=True)
-    return ByName({name.name: value for name, value in pairs if name in model.unknowns and name not in model.auxiliary})
+    return ByName({name: value for name, value in pairs if name in model.unknowns and name not in model.auxiliary})
 
 
 def boundary_multipliers(extremal: Extremal) -> ByName:
@@ -126,9 +129,9 @@ def events(extremal: Extremal) -> dict[str, SolvedEvent]:
         jump = np.r_[(right.v - left.v)[0, columns.z], right.hamiltonian - left.hamiltonian]
         # What ought not to jump shows a zero, and not the integrator's noise.
         jump[np.abs(jump) < NO_JUMP * np.r_[scales.z, scales.hamiltonian]] = 0.0
-        symbols = [event.place, final(event.place), *map(final, event.remembered)]
-        own = {condition.name for condition in model.end_conditions if condition.expression.has(*symbols)}
-        found[event.place.name] = SolvedEvent(
+        symbols = {event.place, final(event.place), *map(final, event.remembered)}
+        own = {condition.name for condition in model.end_conditions if model.inputs(condition.expression) & symbols}
+        found[event.place] = SolvedEvent(
             at=float(extremal.arcs.phase_edges[k]),
             state_jump=ByName(dict(zip(states, jump[columns.y], strict=False))),
             adjoint_jump=ByName(dict(zip(states, jump[columns.adjoint], strict=False))),
@@ -181,7 +184,7 @@ def _visible(extremal: Extremal, segment: int) -> tuple[tuple[str, ...], tuple[s
     """The names of a segment's active constraints, and of its singular controls."""
     model, active = extremal.system.model, extremal.arcs.laws[segment].active
     constraints = (model.constraints[i] for i in active.constraints)
-    return tuple(c.name for c in constraints if not c.internal), tuple(model.controls[i].name for i in active.singular)
+    return tuple(c.name for c in constraints if not c.internal), tuple(model.controls[i] for i in active.singular)
 
 
 def _kind(extremal: Extremal, segment: int) -> object:
@@ -247,7 +250,7 @@ def _phase_outline(extremal: Extremal, phase: int) -> PhaseOutline:
     ]
     return PhaseOutline(
         name=model.phase_name(phase),
-        event=model.events[phase - 1].place.name if phase else "",
+        event=model.events[phase - 1].place if phase else "",
         at=float(sequence.phase_edges[phase]),
         empty=is_empty,
         arcs=tuple(sum(_visible(extremal, next(segments)), ()) for _, segments in by_arc),

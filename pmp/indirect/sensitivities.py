@@ -8,16 +8,15 @@ step in the data.
 from collections import defaultdict
 
 import numpy as np
-from sympy import Expr, Symbol
 
+from symbolic.formula import Formula
 from symbolic.interval import just_before
-from symbolic.model import Model
 from symbolic.term import Array, Term
 
 from .extremal import Extremal
 
 
-def sensitivities(extremal: Extremal) -> dict[Symbol, float]:
+def sensitivities(extremal: Extremal) -> dict[str, float]:
     system, model = extremal.system, extremal.system.model
     derivatives = _Derivatives(extremal)
     variables = {*model.states, *model.adjoints, *model.controls, model.time}
@@ -60,16 +59,9 @@ def sensitivities(extremal: Extremal) -> dict[Symbol, float]:
 
     found = dict.fromkeys(model.constants, 0.0)
     for number, total in derivatives.totals.items():
-        for constant, partial in _partials(model, number).items():
+        for constant, partial in model.partials(number).items():
             found[constant] += float(total * model.value(partial))
     return found
-
-
-def _partials(model: Model, number: Expr) -> dict[Symbol, Expr]:
-    known = model.derived.setdefault("partials by constants", {})
-    if number not in known:
-        known[number] = model.calculus.gradient(number, model.calculus.inputs(number))
-    return known[number]
 
 
 class _Derivatives:
@@ -77,7 +69,7 @@ class _Derivatives:
 
     def __init__(self, extremal: Extremal) -> None:
         self.extremal, self.system = extremal, extremal.system
-        self.totals: dict[Expr, float] = defaultdict(float)
+        self.totals: dict[Formula, float] = defaultdict(float)
         interval = self.system.interval
         self._tables = list(zip(interval.tables, interval.knots, interval.values, strict=True))
         self._points = defaultdict[Term, list[tuple[Array, Array]]](list)
@@ -117,7 +109,7 @@ class _Derivatives:
     def add_edge(self, edge: int, by_time: float) -> None:
         """An end or an event, which moves with the numbers that place it. `by_time` is ∂ℓ/∂t there."""
         model = self.system.model
-        if not self._tables and (edge in model.free_edges or not _partials(model, model.edges[edge])):
+        if not self._tables and (edge in model.free_edges or not model.partials(model.edges[edge])):
             return
         left, right = self.extremal.beside(edge)
         total = (left.hamiltonian[0] if left else 0.0) - (right.hamiltonian[0] if right else 0.0) + by_time
@@ -147,7 +139,7 @@ class _Derivatives:
             for number in places:
                 self.totals[number] += (effect + rest / len(steps)) / len(places)
 
-    def _steps(self, place: float, v: Array) -> list[tuple[list[Expr], float]]:
+    def _steps(self, place: float, v: Array) -> list[tuple[list[Formula], float]]:
         """For each table that steps here: the two knots of the step, and how much H falls across it."""
         system, steps = self.system, []
         for j, (table, knots, values) in enumerate(self._tables):

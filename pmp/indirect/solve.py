@@ -1,6 +1,6 @@
 """The indirect method, in its order: direct start, arcs, shooting, certificate, repair and the second-order test."""
 
-from symbolic.derivation import NotHandled
+from symbolic.errors import NotHandled
 from symbolic.system import System
 
 from ..watch import Failure

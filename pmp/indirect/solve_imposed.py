@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from symbolic.derivation import NotHandled
+from symbolic.errors import NotHandled
 from symbolic.system import System
 
 from ..results.records import Structure

@@ -44,15 +44,16 @@ class Names:
 
 
 class Trajectory:
-    """`junctions` are the places where a curve may have a kink or a jump.
-
-    `model` is the problem that was solved, for as long as the curves are in the process that solved it.
-    """
+    """`junctions` are the places where a curve may have a kink or a jump."""
 
     names: Names
     interval: tuple[float, float]
     junctions: Array
-    model: Any = None
+
+    @property
+    def model(self) -> Any:
+        """The problem that was solved, for as long as the curves are in the process that solved it."""
+        return None
 
     def __deepcopy__(self, _memo: object) -> Self:
         """It never changes, so a copy of a solution can share it, compiled code and all."""

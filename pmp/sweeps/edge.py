@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from sympy import Symbol
-
 from symbolic import Problem, ProblemError
 from symbolic.system import System
 
@@ -27,7 +25,7 @@ BESIDE = 0.4
 
 def edge(
     problem: Problem,
-    number: Symbol,
+    name: str,
     system_at: Callable[[float], System],
     inside: Extremal,
     outside: float,
@@ -39,30 +37,30 @@ def edge(
     cannot be one, as in a table, or that problem is not certified, the direct method's verdicts are bisected.
     """
     model, watch = inside.system.model, effort.watch
-    feasible = model.constants[number]
+    feasible, number = model.constants[name], next(own for own in problem._numbers if own.name == name)
     size, (low, high) = max(abs(feasible), abs(outside)), sorted((feasible, outside))
     guess = guess_from(Exact(inside), unknowns(model, inside.end_states[1]), model)
-    at_inside = problem._with_numbers({number.name: feasible})
+    at_inside = problem._with_numbers({name: feasible})
     try:
         # The far side is bounded too, so that a value that is only approached is not run after.
         pushed = replace(
             problem,
-            constants={name: model.constants[name] for name in problem.constants if name != number},
+            constants={own: model.constants[own.name] for own in problem.constants if own != number},
             unknowns=[*problem.unknowns, number],
             integral=0,
-            events={name: replace(event, integral=None) for name, event in at_inside.events.items()},
+            events={own: replace(event, integral=None) for own, event in at_inside.events.items()},
             maximize=False,
             terminal=number if outside < feasible else -number,
             boundary=[*problem.boundary, number >= low, number <= high],
         )
-        system = System(pushed._model, watch.compiling)
+        system = System(pushed._description, watch.compiling)
     except ProblemError:
         return _bisected(system_at, guess, feasible, outside, watch)
     try:
-        extremal = solve(system, guess | {number: lambda _: feasible}, replace(effort, refinements=1)).extremal
-        return unknowns(system.model, extremal.end_states[1])[number], 1e-9 * size
+        extremal = solve(system, guess | {name: lambda _: feasible}, replace(effort, refinements=1)).extremal
+        return unknowns(system.model, extremal.end_states[1])[name], 1e-9 * size
     except NoSolution as stop:
-        likely = unknowns(system.model, stop.direct.path.y[-1])[number] if stop.direct else None
+        likely = unknowns(system.model, stop.direct.path.y[-1])[name] if stop.direct else None
         return _bisected(system_at, guess, feasible, outside, watch, likely)
 
 

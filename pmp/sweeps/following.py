@@ -48,12 +48,13 @@ class Walker:
 
     def __init__(self, line: Line, progress: Callable[[str], object]) -> None:
         self.line, self._progress, self.watch = line, progress, Watch(progress, line.time_limit)
-        self.problem, self.keys = pontryagin.statement_of(self._subject(line.values[0]))
+        self._first = self._subject(line.values[0])
+        model, self.keys = pontryagin.description_of(self._first)
         imposed = isinstance(line.subject, Case) and line.subject._structure
         self._statement_varies = arches.statement_varies(line.subject)
         continuous = not imposed and all(isinstance(value, int | float) for value in line.values)
         self.number = next((name for name, key in self.keys.items() if key == line.key and continuous), None)
-        self._by_sign = {np.sign(line.values[0]): self.problem._model} if self.number is not None else {}
+        self._by_sign = {np.sign(line.values[0]): model} if self.number is not None else {}
         self.system_at = lru_cache(8)(self._system_at)
         self.continuation: Continuation | None = None
         self.infeasible: float | None = None
@@ -159,7 +160,7 @@ class Walker:
     def _adopted(self, value: float, solution: Solution) -> BranchPoint | None:
         """A point that was solved afresh, whose statement holds from here on."""
         if (found := _branch_point(value, solution)) and not self._has_same_statement(found):
-            if self.line.key not in pontryagin.statement_of(self._subject(value))[1].values():
+            if self.line.key not in pontryagin.description_of(self._subject(value))[1].values():
                 return None  # the number places two things at once here
             self._by_sign = {np.sign(value): found.extremal.system.model}
             self.system_at.cache_clear()
@@ -188,7 +189,8 @@ class Walker:
         self.watch = Watch(self._progress, line.time_limit)
         continuation.branch.effort = self._effort
         with suppress(Blocked, Stop, ProblemError):
-            at, within = edge(self.problem, self.number, self.system_at, start.extremal, outside, self._effort)
+            problem = self._first.problem if isinstance(self._first, Case) else self._first
+            at, within = edge(problem, self.number, self.system_at, start.extremal, outside, self._effort)
             if (gap := max(NEAR_EDGE * np.ptp(line.values), 2 * within)) < abs(start.value - at):
                 continuation.reach(float(at + np.copysign(gap, start.value - at)), FIRST_PATIENCE)
         return Transition(at, text, within)
@@ -206,7 +208,7 @@ class Walker:
 
     def _system_at(self, value: float) -> System:
         if (sign := np.sign(value)) not in self._by_sign:
-            self._by_sign[sign] = pontryagin.statement_of(self._subject(value))[0]._model
+            self._by_sign[sign] = pontryagin.description_of(self._subject(value))[0]
         return compiled(self._by_sign[sign].with_constants({self.number: value}), self.watch.compiling)
 
     def _afresh(self, value: Any, start: Solution | None = None) -> Solution:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symbolic.derivation import NotHandled
+from symbolic.errors import NotHandled
 from symbolic.system import System
 
 from ...results.records import Outline

@@ -7,10 +7,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
 
-from symbolic.derivation import NotHandled
-from symbolic.model import Model
+from symbolic.description import Description
+from symbolic.errors import NotHandled
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -37,9 +36,9 @@ GUESS_ROWS = 201
 def can_carry(earlier: Extremal, system: System) -> bool:
     """Whether the two problems have the same variables and conditions, by name."""
 
-    def names(model: Model) -> object:
-        parts = model.states, model.controls, model.constraints, model.end_conditions
-        return [[item.name for item in part] for part in parts], model.free_edges, [c.phase for c in model.constraints]
+    def names(model: Description) -> object:
+        conditions = [(c.name, c.phase) for c in model.constraints], [c.name for c in model.end_conditions]
+        return model.states, model.controls, conditions, model.free_edges
 
     return names(earlier.system.model) == names(system.model)
 
@@ -70,11 +69,11 @@ def _measured(system: System, edges: Array, points: Callable[[Array, Indices], A
     )
 
 
-def guess_from(trajectory: Trajectory, unknowns: ByName, model: Model) -> dict[Symbol, Any]:
+def guess_from(trajectory: Trajectory, unknowns: ByName, model: Description) -> dict[str, Any]:
     """Whatever a solution of any problem has under this one's names."""
     (start, end), table = trajectory.interval, trajectory.table(GUESS_ROWS)
     columns = trajectory.names.columns["state"] | trajectory.names.columns["control"]
     curves = {name: np.full(len(table), unknowns[name]) for name in model.unknowns if name in unknowns}
-    curves |= {name: table[:, columns[name.name]] for name in (*model.states, *model.controls) if name.name in columns}
+    curves |= {name: table[:, columns[name]] for name in (*model.states, *model.controls) if name in columns}
     s = (table[:, 0] - start) / (end - start)
     return {name: partial(np.interp, xp=s, fp=values) for name, values in curves.items()}

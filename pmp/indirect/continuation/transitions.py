@@ -123,4 +123,4 @@ class Transitions:
     def _note(self, at: float, near: BranchPoint, before: Outline, after: Outline, within: float) -> None:
         if kinds(before) != kinds(after):
             before, after = (after, before) if self._backwards else (before, after)
-            self.found.append(Transition(at, change(before, after, near.extremal.system.model.time.name), within))
+            self.found.append(Transition(at, change(before, after, near.extremal.system.model.time), within))

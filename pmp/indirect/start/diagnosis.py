@@ -3,13 +3,11 @@
 from contextlib import suppress
 
 import numpy as np
-import sympy
-from sympy import Expr, Symbol
-from sympy.core.relational import Relational
 
-from symbolic.derivation import NotHandled
-from symbolic.errors import several
-from symbolic.model import Model
+from symbolic.description import Description
+from symbolic.errors import NotHandled, several
+from symbolic.form import Constraint
+from symbolic.formula import Formula, Operation, substituted
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -55,7 +53,7 @@ def undefined(system: System, path: Path) -> str | None:
             ~np.isfinite(constraints.margins(points)) & kind & constraints.apply_at(points)
         ):
             constraint = model.constraints[index]
-            return _undefined_at(system, {f"constraints.{constraint.name}": constraint.written_out}, points[point])
+            return _undefined_at(system, {f"constraints.{constraint.name}": _written_out(constraint)}, points[point])
 
     ends, lagrangian = system.ends.point(path.y[0], path.y[-1]), system.ends.lagrangian
     if not np.isfinite(lagrangian.gradient(ends).sum() + lagrangian.value(ends).sum()):
@@ -64,31 +62,25 @@ def undefined(system: System, path: Path) -> str | None:
     return None
 
 
-def _undefined_at(system: System, parts: dict[str, Expr], point: Array) -> str:
+def _written_out(constraint: Constraint) -> Formula:
+    sums = {
+        name: Operation("Add", tuple(Operation("Mul", (weight, state)) for state, weight in weights.items()))
+        for name, weights in constraint.sums.items()
+    }
+    return substituted(constraint.form, sums)
+
+
+def _undefined_at(system: System, parts: dict[str, Formula], point: Array) -> str:
     values = dict(zip(system.columns.symbols, point, strict=True))
     return _innermost(system.model, parts, values, f"at {system.model.time} = {point[system.columns.t]:.6g}")
 
 
-def _innermost(model: Model, parts: dict[str, Expr], variables: dict[Symbol, float], place: str) -> str:
-    values = variables | model.constants
-    numbers = {symbol: sympy.Float(value) for symbol, value in values.items()}
-    for differentiate in (False, True):
-        for key, part in parts.items():
-            for node in sympy.postorder_traversal(model.calculus.expanded(part)):
-                if not isinstance(node, Expr) or node.is_Atom:
-                    continue
-                varying = sorted(node.free_symbols - model.constants.keys(), key=str)
-                tested = [node.diff(symbol) for symbol in varying] if differentiate else [node]
-                if not all(_is_finite(expression.xreplace(numbers)) for expression in tested):
-                    shown = sorted(node.free_symbols - {model.time}, key=str)
-                    where = ", ".join(f"{symbol} = {values[symbol]:.6g}" for symbol in shown)
-                    fault = "has no finite derivative" if differentiate else "is NaN or infinite"
-                    return f"{key}: {node} {fault} {place}" + (f", where {where}" if where else "")
-    return f"{next(iter(parts))}: it is NaN or infinite {place}"
+def _innermost(model: Description, parts: dict[str, Formula], variables: dict[str, float], place: str) -> str:
+    from symbolic.undefined import innermost  # it needs SymPy
 
-
-def _is_finite(value: Expr) -> bool:
-    return bool(value.is_real and np.isfinite(float(value)))
+    expression = model.source().expression
+    values = {expression(name): value for name, value in variables.items()}
+    return innermost(model.in_sympy, {key: expression(part) for key, part in parts.items()}, values, place)
 
 
 def not_converged(system: System, direct: Direct) -> str:
@@ -96,7 +88,7 @@ def not_converged(system: System, direct: Direct) -> str:
     if fault := undefined(system, direct.path) or _undefined_nearby(system, direct):
         return f"{fault}; add a constraint that keeps the solution away from there"
     for state, rate in (pair for phase in model.phases for pair in phase.rates.items()):
-        if any(condition.has(*model.controls) for condition in model.calculus.expanded(rate).atoms(Relational)):
+        if any(not model.inputs(own).isdisjoint(model.controls) for own in model.comparisons(rate)):
             return (
                 f"dynamics.{state}: the direct method is stuck at a kink in a control; put a new control for the abs, "
                 "min or max there, and hold it to its branches by a constraint such as s >= abs(u)"
@@ -141,8 +133,8 @@ def not_convex(system: System) -> str | None:
     """A constraint whose kink allows either of two regions, which a local method cannot choose between."""
     model = system.model
     for constraint in model.constraints:
-        conditions = model.calculus.expanded(constraint.form).atoms(Relational)
-        if any(condition.has(*model.states, *model.controls, *constraint.sums) for condition in conditions):
+        variables = {*model.states, *model.controls, *constraint.sums}
+        if any(model.inputs(comparison) & variables for comparison in model.comparisons(constraint.form)):
             return f"{constraint.name} offers a choice between regions; give a guess in the right one"
     return None
 

@@ -1,17 +1,15 @@
 """Trajectories for the direct method to start from, with or without a guess from the user."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
 from itertools import count
 from typing import Any
 
 import numpy as np
-import sympy
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from symbolic.model import Model
-from symbolic.nonsmooth import as_piecewise
+from symbolic.description import Description
+from symbolic.evaluation import Evaluation
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -36,7 +34,7 @@ NEWTON_STEPS, NEWTON_TOLERANCE = 12, 1e-6
 # A random path has this many half-waves, so that it can pass a few obstacles on either side.
 WAVES = 5
 
-Guess = Mapping[sympy.Symbol, Any]
+Guess = Mapping[str, Any]
 
 
 def first_paths(system: System, guess: Guess) -> Iterator[Path]:
@@ -133,26 +131,17 @@ def _edges(system: System, guess: Guess, duration: float, draw: np.random.Genera
     return np.where(known, edges, np.interp(steps, steps[known], edges[known]))
 
 
-def _function(model: Model, guess: Any, start: float, duration: float) -> Callable[[Array], Array]:
+def _function(model: Description, guess: Any, start: float, duration: float) -> Callable[[Array], Array]:
     """A guess as a function of s, the time scaled to [0, 1]. It is NaN where it is undefined."""
-    if not isinstance(guess, sympy.Basic):
+    if callable(guess):
         return lambda places: np.array([guess(s) for s in places], float)
-    expression = sympy.S(as_piecewise(model.calculus.expanded(guess)).xreplace(model.constants))
-    symbols, function = _compiled(expression)
 
-    def at(s: float) -> float:
-        try:
-            return float(function(*(start + s * duration if x == model.time else s for x in symbols)))
-        except (ArithmeticError, TypeError, ValueError):
-            return np.nan
+    def at(s: Array) -> Array:
+        variables = dict.fromkeys(model.inputs(guess), s) | {model.time: start + s * duration} | model.constants
+        values = np.real(Evaluation(variables, model.definitions)(guess)) + np.zeros(len(s))
+        return np.where(np.isfinite(values), values, np.nan)
 
-    return lambda places: np.array([at(s) for s in places.tolist()])
-
-
-@lru_cache(maxsize=256)
-def _compiled(expression: sympy.Expr) -> tuple[list[sympy.Symbol], Callable[..., Any]]:
-    symbols = list(expression.free_symbols)
-    return symbols, sympy.lambdify(symbols, expression, "math", dummify=True)
+    return at
 
 
 def _inside_bounds(lower: float, upper: float, shift: float) -> float:

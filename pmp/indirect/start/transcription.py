@@ -183,7 +183,7 @@ class Transcription:
         held = np.ones(len(at["missed"]), bool)
         if objective.relax_ends:
             for index, condition in enumerate(system.model.end_conditions):
-                held[index] = not any(symbol.name.endswith("(tf)") for symbol in condition.expression.free_symbols)
+                held[index] = not any(name.endswith("(tf)") for name in system.model.inputs(condition.expression))
             held[list(system.model.lengths.values())] = True
         lower[at["missed"][held]] = upper[at["missed"][held]] = 0
         for edge, (low, high) in edge_ranges(system, self.path, objective.relax_ends).items():

@@ -6,13 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
 
 from symbolic.active_set import ActiveSet
+from symbolic.description import Description
 from symbolic.errors import ProblemError, suggestion
 from symbolic.interval import just_before
 from symbolic.law import Law
-from symbolic.model import Model
 from symbolic.system import System
 from symbolic.term import Array
 
@@ -30,7 +29,7 @@ SAMPLES = 25
 ON_KINK, NEARLY_ACTIVE = 1e-4, 0.02
 
 
-def check_structure(model: Model, structure: Structure) -> None:
+def check_structure(model: Description, structure: Structure) -> None:
     arcs, junctions = structure.arcs, list(structure.junctions)
     if not arcs or any(isinstance(arc, str) for arc in arcs):
         raise ProblemError("structure.arcs: give a list of names for each arc, such as [[], ['wall'], []]")
@@ -38,7 +37,7 @@ def check_structure(model: Model, structure: Structure) -> None:
         raise ProblemError(f"structure.junctions: there are {len(junctions)}; {len(arcs)} arcs need {len(arcs) - 1}")
     start = -np.inf if 0 in model.free_edges else model.value(model.start)
     end = np.inf if model.free_end else model.value(model.end)
-    events = [event.place.name for event in model.events]
+    events = [event.place for event in model.events]
     for place in (*junctions, *(at for _, at in structure.contacts)):
         if _is_name(place) and str(place) not in events:
             raise ProblemError(
@@ -89,17 +88,17 @@ def imposed_arcs(system: System, structure: Structure, estimate: Estimate) -> tu
 
 
 def _is_name(place: Any) -> bool:
-    return isinstance(place, str | Symbol)
+    return isinstance(place, str) or getattr(place, "is_Symbol", False)
 
 
 def _place(system: System, estimate: Estimate, given: Any) -> float:
-    events = [event.place.name for event in system.model.events]
+    events = [event.place for event in system.model.events]
     return estimate.events[events.index(str(given))] if _is_name(given) else float(given)
 
 
-def _constraint_names(model: Model, arc: Sequence[object]) -> list[str]:
+def _constraint_names(model: Description, arc: Sequence[object]) -> list[str]:
     """The names of an arc that are not those of singular controls."""
-    controls = [u.name for u in model.controls]
+    controls = model.controls
     return [name for name in map(str, arc) if name in model.constraint_names or name not in controls]
 
 
@@ -112,7 +111,7 @@ def _active_set(system: System, estimate: Estimate, arc: Sequence[object], t: Ar
     model, v, phase = system.model, estimate.points(system, t), int(phase_at(estimate.edges, t[0]))
     names = _constraint_names(model, arc)
     constraints = {_tightest_branch(system, name, v, key) for name in names} | {*system.constraints.equations[phase]}
-    singular = tuple(i for i, u in enumerate(model.controls) if u.name in map(str, arc) and u.name not in names)
+    singular = tuple(i for i, u in enumerate(model.controls) if u in map(str, arc) and u not in names)
     margins = np.median(system.constraints.margins(v), axis=0) / estimate.scales.constraint
     constraints |= _branches_of_cost(
         system, margins, phase, free_controls=system.columns.m - len(constraints) - len(singular)
@@ -128,7 +127,7 @@ def _branches_of_cost(system: System, margins: Array, phase: int, free_controls:
     ]
     spare = free_controls - len(epigraphs)
     for control in epigraphs:
-        own = [i for i, c in enumerate(model.constraints) if c.internal and c.phase == phase and c.form.has(control)]
+        own = model.ceilings(control, phase)
         tightest = sorted(own, key=lambda i: margins[i])
         if spare > 0 and margins[tightest[1]] < ON_KINK:
             pair, spare = (min(tightest[:2]), max(tightest[:2])), spare - 1

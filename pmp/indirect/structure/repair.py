@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from symbolic.active_set import ActiveSet
-from symbolic.derivation import NotHandled
+from symbolic.errors import NotHandled
 from symbolic.interval import just_before
 
 from ..arcs import ContactPoint

@@ -52,7 +52,7 @@ class _Checks:
         self.extremal, self.system, self.scales = extremal, extremal.system, extremal.scales
         self.model, self.columns, self.constraints = self.system.model, self.system.columns, self.system.constraints
         self.laws, self.samples, self.names = extremal.arcs.laws, samples_of(extremal), self.constraints.names
-        self.states, self.adjoints = [y.name for y in self.model.states], [own.name for own in self.model.adjoints]
+        self.states, self.adjoints = list(self.model.states), list(self.model.adjoints)
 
     def certificate(self) -> Certificate:
         on_boundary = any(self.constraints.pure(law.active.constraints) for law in self.laws)
@@ -91,7 +91,7 @@ class _Checks:
         if (entries := np.ravel(table)).size:
             worst, places = int(entries.argmax()), np.ravel(t)
             row, column = divmod(worst, entries.size // places.size)
-            yield entries[worst], f"{labels[column]} at {self.model.time.name} = {places[row]:.7g}"
+            yield entries[worst], f"{labels[column]} at {self.model.time} = {places[row]:.7g}"
 
     def _active_names(self, segment: int) -> list[str]:
         return [self.names[i] for i in self.laws[segment].active.constraints]
@@ -213,7 +213,7 @@ class _Checks:
             for term, mu in zip(self.laws[sample.segment].constraints, points.multipliers.T, strict=True):
                 gradient -= mu[:, None] * term.gradient(points.v)
             scaled = np.abs(gradient[:, self.columns.u]) * self.scales.control / self.scales.hamiltonian
-            yield from self._worst(sample.t, scaled, [f"dH/d{u.name}" for u in self.model.controls])
+            yield from self._worst(sample.t, scaled, [f"dH/d{u}" for u in self.model.controls])
 
     def _legendre_clebsch(self, faults: list[Faults]) -> Iterator[Finding]:
         """On a singular arc of order q it is (−1)^q ∂σ^(2q)/∂u >= 0, for the switching function σ."""
@@ -232,7 +232,7 @@ class _Checks:
     def _minimum(self, faults: list[Faults]) -> Iterator[Finding]:
         for sample, found in zip(self.samples, faults, strict=True):
             best = found.better_control[np.nan_to_num(found.gain).argmax()]
-            controls = ", ".join(f"{u.name} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
+            controls = ", ".join(f"{u} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
             yield from self._worst(sample.t, found.gain, [f"H against {controls}"])
 
     def _jump_errors(self, k: int) -> tuple[Array, float]:

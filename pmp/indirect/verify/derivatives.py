@@ -12,14 +12,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import sympy
-from sympy import Symbol
 
 from symbolic.constraints import Constraints
+from symbolic.description import Description
 from symbolic.evaluation import COMPLEX_STEP, Evaluation, SumsOfProducts
-from symbolic.model import Model
-from symbolic.parts import Event, Family, Statement, Table, before, final, initial
-from symbolic.phases import from_event_on
+from symbolic.names import before, final, from_event_on, initial
+from symbolic.parts import Event, Family, Statement, Table
 from symbolic.term import Array, Term
 
 from ..extremal import Extremal
@@ -42,13 +40,13 @@ def against_statement(extremal: Extremal) -> Iterator[Finding]:
     phase, numbers = extremal.system.model.statement, first
     for k, (name, event) in enumerate([*phase.events.items(), (None, None)]):
         yield from _along_the_way(extremal, k, phase, numbers, draw)
-        if event:
+        if name and event:
             yield from _at_event(extremal, k, phase, numbers, draw)
             phase, numbers = _after(name, event, phase, numbers)
     yield from _at_the_ends(extremal, first, draw)
 
 
-def _first_numbers(extremal: Extremal) -> dict[Symbol, float]:
+def _first_numbers(extremal: Extremal) -> dict[str, float]:
     """The constants, with the places of the fixed events. A sweep changes those of the model alone."""
     model = extremal.system.model
     numbers = Evaluation(model.constants, model.statement.definitions)
@@ -60,9 +58,7 @@ def _first_numbers(extremal: Extremal) -> dict[Symbol, float]:
     return model.constants | {name: numbers(at) for name, at in fixed.items()}
 
 
-def _after(
-    name: Symbol, event: Event, phase: Statement, numbers: dict[Symbol, float]
-) -> tuple[Statement, dict[Symbol, float]]:
+def _after(name: str, event: Event, phase: Statement, numbers: dict[str, float]) -> tuple[Statement, dict[str, float]]:
     """What is in force after an event."""
     earlier = Evaluation(numbers, phase.definitions)
     changed = {
@@ -131,7 +127,8 @@ def _disagreement(written: Any, compiled: Array) -> Array:
 
 def _sides(relation: Any) -> tuple[Any, Any]:
     """The larger and the smaller; of an equation, the left and the right."""
-    return relation.args if isinstance(relation, sympy.Eq) else (relation.gts, relation.lts)
+    left, right = relation.args
+    return (right, left) if relation.function.endswith("LessThan") else (left, right)
 
 
 def _interpolated(table: Table, numbers: Evaluation, t: Any) -> Any:
@@ -150,10 +147,10 @@ def _direction(extremal: Extremal, v: Array, draw: np.random.Generator) -> Array
     return direction
 
 
-def _stepped(extremal: Extremal, v: Array, direction: Array, numbers: dict[Symbol, float]) -> dict[Symbol, Any]:
+def _stepped(extremal: Extremal, v: Array, direction: Array, numbers: dict[str, float]) -> dict[str, Any]:
     """Every symbol's value, a complex step along the direction from the points."""
     model, statement = extremal.system.model, extremal.system.model.statement
-    values: dict[Symbol, Any] = dict(
+    values: dict[str, Any] = dict(
         zip(extremal.system.columns.symbols, (v + 1j * COMPLEX_STEP * direction).T, strict=True)
     )
     constants = Evaluation(model.constants, statement.definitions)
@@ -165,7 +162,7 @@ def _stepped(extremal: Extremal, v: Array, direction: Array, numbers: dict[Symbo
 
 
 def _at_event(
-    extremal: Extremal, k: int, statement: Statement, numbers: dict[Symbol, float], draw: np.random.Generator
+    extremal: Extremal, k: int, statement: Statement, numbers: dict[str, float], draw: np.random.Generator
 ) -> Iterator[Finding]:
     model, compiled = extremal.system.model, extremal.system.events[k]
     v = _scattered_from(extremal, np.repeat(extremal.phase_ends[k, 1:], POINTS, axis=0), draw)
@@ -183,7 +180,7 @@ def _at_event(
 
 
 def _along_the_way(
-    extremal: Extremal, phase: int, statement: Statement, numbers: dict[Symbol, float], draw: np.random.Generator
+    extremal: Extremal, phase: int, statement: Statement, numbers: dict[str, float], draw: np.random.Generator
 ) -> Iterator[Finding]:
     system, columns, model = extremal.system, extremal.system.columns, extremal.system.model
     constraints = {i: c for i, c in enumerate(model.constraints) if c.phase == phase}
@@ -192,7 +189,7 @@ def _along_the_way(
 
     # A control that stands for an abs, min or max is put on its highest branch, and moves with that.
     for control in model.auxiliary.keys() & set(model.controls):
-        terms = [system.constraints[i] for i, c in constraints.items() if c.internal and c.form.has(control)]
+        terms = [system.constraints[i] for i in model.ceilings(control, phase)]
         compiled = _along(terms, v, direction)
         margin, slope, _ = compiled[:, compiled[0].argmin(axis=0), np.arange(len(v))]
         v[:, columns.symbols.index(control)] -= margin
@@ -233,7 +230,7 @@ def _along(terms: Sequence[Term], v: Array, direction: Array) -> Array:
 
 
 def _written_margins(
-    model: Model, phase: int, statement: Statement, values: dict[Symbol, Any], written: Evaluation
+    model: Description, phase: int, statement: Statement, values: dict[str, Any], written: Evaluation
 ) -> dict[str, Array]:
     """Of each constraint, at the points where the symbols have these `values`."""
     found, members, of_members, k = {}, None, written, len(values[model.time])
@@ -253,7 +250,7 @@ def _written_margins(
     return found
 
 
-def _placeholders(model: Model, phase: int, name: str, family: Family) -> tuple[list[Symbol], SumsOfProducts]:
+def _placeholders(model: Description, phase: int, name: str, family: Family) -> tuple[list[str], SumsOfProducts]:
     """Those of a family, and what the first stands for in each member, then the second, and so on."""
     if (key := ("placeholders", phase, name)) not in model.derived:
         symbols = list(dict.fromkeys(symbol for sums in family.members.values() for symbol in sums))
@@ -275,20 +272,21 @@ def _findings(written: dict[str, Any], branches: dict[str, list[int]], compiled:
         yield errors.get(name, np.inf), f"the compiled {name}"
 
 
-def _at_the_ends(extremal: Extremal, numbers: dict[Symbol, float], draw: np.random.Generator) -> Iterator[Finding]:
+def _at_the_ends(extremal: Extremal, numbers: dict[str, float], draw: np.random.Generator) -> Iterator[Finding]:
     model, ends, n = extremal.system.model, extremal.system.ends, extremal.system.columns.n
     moves = (extremal.scales.state * draw.uniform(-1, 1, (2, 2, n))).reshape(2, -1)
     statement, states, direction = model.statement, extremal.end_states.ravel() + SCATTER * moves[0], moves[1]
 
     for unknown in model.auxiliary.keys() & set(model.unknowns):
         psi, jacobian = ends.conditions(states[:n], states[n:])
-        own = [i for i, condition in enumerate(model.end_conditions) if condition.expression.has(final(unknown))]
-        tightest, column = own[psi[own].argmin()], n + model.states.index(unknown)
+        column = n + model.states.index(unknown)
+        own = [i for i, c in enumerate(model.end_conditions) if ends.symbols[column] in model.inputs(c.expression)]
+        tightest = own[psi[own].argmin()]
         states[column] -= psi[tightest]
         direction[column] -= jacobian[tightest] @ direction
 
     stepped = states + 1j * COMPLEX_STEP * direction
-    values: dict[Symbol, Any] = dict(zip(ends.symbols, stepped, strict=False))
+    values: dict[str, Any] = dict(zip(ends.symbols, stepped, strict=False))
     values |= zip(model.states, stepped[n:], strict=True)
     values[model.time] = values[model.end] if model.free_end else model.value(model.end)
     written = Evaluation(numbers | values, statement.definitions)
@@ -305,12 +303,12 @@ def _at_the_ends(extremal: Extremal, numbers: dict[Symbol, float], draw: np.rand
     yield from _findings(functions, branches, compiled[..., None])
 
 
-def _written_conditions(model: Model) -> dict[str, tuple[Any, Any]]:
+def _written_conditions(model: Description) -> dict[str, tuple[Any, Any]]:
     """The two sides of each end condition of the statement."""
     if "written conditions" not in model.derived:
         statement = model.statement
-        sides = {f"start.{y}": (initial(y), sympy.S(value)) for y, value in statement.start.items()}
-        sides |= {f"end.{y}": (final(y), sympy.S(value)) for y, value in statement.end.items()}
+        sides = {f"start.{y}": (initial(y), value) for y, value in statement.start.items()}
+        sides |= {f"end.{y}": (final(y), value) for y, value in statement.end.items()}
         sides |= {f"boundary.{i}": _sides(relation) for i, relation in enumerate(statement.boundary)}
         model.derived["written conditions"] = sides
     return model.derived["written conditions"]

@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 import scipy
-from sympy import Expr
-from sympy.core.relational import Relational
 
+from symbolic.description import Description
 from symbolic.evaluation import Evaluation
-from symbolic.model import Model
+from symbolic.formula import Formula, difference
 from symbolic.term import Array
 
 from ..extremal import Extremal
@@ -24,12 +23,10 @@ def crossings(extremal: Extremal, sample: Sample) -> list[float]:
     if not _switches(model):
         return found
 
-    def values(switch: Expr, v: Array) -> Array:
-        return Evaluation(model.constants | dict(zip(symbols, v.T, strict=True)), model.calculus.definitions)(
-            switch
-        ).real
+    def values(switch: Formula, v: Array) -> Array:
+        return Evaluation(model.constants | dict(zip(symbols, v.T, strict=True)), model.definitions)(switch).real
 
-    def value_at(switch: Expr, t: float) -> float:
+    def value_at(switch: Formula, t: float) -> float:
         return values(switch, extremal.values(sample.segment, np.array([t])).v)[0]
 
     clearance = CLEARANCE * extremal.scales.time
@@ -44,12 +41,11 @@ def crossings(extremal: Extremal, sample: Sample) -> list[float]:
     return places[apart & (places < sample.t[-1] - clearance)].tolist()
 
 
-def _switches(model: Model) -> list[Expr]:
+def _switches(model: Description) -> list[Formula]:
     """The functions of the states whose signs choose between the branches."""
     if "kinks" not in model.derived:
-        parts = [*model.running, *model.calculus.definitions.values()]
+        parts = [*model.running, *model.definitions.values()]
         parts += [constraint.form for constraint in model.constraints if not constraint.sums]
-        switches = {condition.lhs - condition.rhs for part in parts for condition in part.atoms(Relational)}
-        inputs = model.calculus.inputs
-        model.derived["kinks"] = [switch for switch in switches if not inputs(switch).isdisjoint(model.states)]
+        switches = dict.fromkeys(difference(*comparison.args) for comparison in model.comparisons(*parts))
+        model.derived["kinks"] = [switch for switch in switches if not model.inputs(switch).isdisjoint(model.states)]
     return model.derived["kinks"]

@@ -168,7 +168,7 @@ def with_conjugate_point(extremal: Extremal, verdict: SecondOrder) -> SecondOrde
 
     model, direction = extremal.system.model, _lowest_variation(problem, DIRECTION_HALVINGS)
     states = {
-        y.name: own.tolist()
+        y: own.tolist()
         for y, own in zip(model.states, direction.states.T, strict=True)
         if y not in model.auxiliary and y not in model.remembered
     }

@@ -10,7 +10,8 @@ from sympy import Expr, Symbol
 from symbolic.calculus import Calculus
 from symbolic.derivation import Derivation
 from symbolic.edge_conditions import EdgeConditions
-from symbolic.model import Constraint, Model
+from symbolic.form import Constraint
+from symbolic.model import Model, combinations_of
 from symbolic.notation import H0, H, partial, rate, subscripted
 from symbolic.phase_conditions import shown_adjoints
 from symbolic.typeset import Line
@@ -48,7 +49,7 @@ class Canonical:
     def __init__(self, model: Model, met: Collection[str]) -> None:
         definitions = dict(model.calculus.definitions)
         for own in (own for own in model.constraints if own.name in met):
-            definitions |= {named_sums(own)[symbol]: total for symbol, total in own.combinations.items()}
+            definitions |= {named_sums(own)[symbol]: total for symbol, total in combinations_of(own).items()}
         self.model = replace(model, calculus=_Remembering(definitions), derived={})
         self.derivations = [Derivation(self.model, phase) for phase in range(len(model.phases))]
         self.adjoints, self.edges = shown_adjoints(model), EdgeConditions(model)

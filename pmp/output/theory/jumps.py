@@ -11,9 +11,9 @@ import sympy
 from sympy import Symbol
 
 from symbolic import junction_rule
+from symbolic.end_values import before, final, initial
 from symbolic.errors import several
 from symbolic.notation import H, at, partial, subscripted
-from symbolic.parts import before, final, initial
 from symbolic.typeset import Label, Line, latex_name
 
 from ...results.records import Arc

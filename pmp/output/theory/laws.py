@@ -10,8 +10,7 @@ import sympy
 from sympy import Expr
 
 from symbolic.arc_conditions import ArcConditions
-from symbolic.derivation import NotHandled
-from symbolic.errors import ProblemError, several
+from symbolic.errors import NotHandled, ProblemError, several
 from symbolic.notation import H0, partial, rate, subscripted
 from symbolic.typeset import Label, Line
 

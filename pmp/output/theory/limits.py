@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symbolic.closed_form import roots
+from symbolic.model import written_out
 
 from ...arrays import Array
 from ...results.solution import Solution
@@ -57,7 +58,7 @@ class Limits:
             if variable in inputs and inputs.isdisjoint(rivals) and not (own.internal or own.equation or own.idle):
                 if own.sums and variable in model.controls:  # a limit for each member would hide the curve
                     continue
-                for root in roots(model.calculus.expanded(own.written_out, [variable]), variable):
+                for root in roots(model.calculus.expanded(written_out(own), [variable]), variable):
                     yield own.name, own.phase, np.real(self._values(root))
 
     def margin(self, constraint: str) -> Array:
@@ -65,6 +66,6 @@ class Limits:
         least = np.full(self._count, np.nan)
         for own in self._solved.model.constraints if self._solved else ():
             if own.name == constraint:
-                g = np.real(self._values(own.written_out))
+                g = np.real(self._values(written_out(own)))
                 least = np.fmin(least, np.where(self._phases == own.phase, g, np.nan))
         return least

@@ -15,9 +15,10 @@ import sympy
 from sympy import Basic, Symbol
 
 from symbolic.checks import SMOOTH_FUNCTIONS
+from symbolic.end_values import INTEGRAL
 from symbolic.errors import ProblemError
 from symbolic.nonsmooth import KINKS, STEPS
-from symbolic.parts import INTEGRAL, Event, Family, Statement, Table
+from symbolic.parts import Event, Family, Statement, Table
 from symbolic.problem import Problem
 
 # Exact arithmetic would go on to numbers of any length.

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from symbolic.errors import ProblemError
 from symbolic.evaluation import Evaluation
-from symbolic.model import Model
+from symbolic.model import Model, written_out
 from symbolic.notation import H, subscripted
 
 from ...arrays import Array
@@ -56,7 +56,7 @@ class Values(Evaluation):
     """An expression's value is NaN if it has a symbol that the result does not keep."""
 
     def _value(self, node: Any) -> Any:
-        return np.nan if node.is_Symbol and node not in self._definitions else super()._value(node)
+        return np.nan if isinstance(node, Symbol) and node not in self._definitions else super()._value(node)
 
     def number(self, expression: Expr) -> float:
         return float(np.asarray(self(expression)).real.item())
@@ -71,9 +71,11 @@ class Solved:
         self.edges = np.array([edges.number(edge) for edge in model.edges])
         self._multipliers = {subscripted("mu", name): k for name, k in self.curves.names.columns["multiplier"].items()}
         if model.tables and solution not in _intervals:
-            from symbolic.interval import Interval  # it loads numba, which a saved result seldom needs
+            # They load LLVM, which a saved result seldom needs.
+            from symbolic.interval import Interval
+            from symbolic.transcriber import Transcriber
 
-            _intervals[solution] = Interval(model)
+            _intervals[solution] = Interval(Transcriber(model).description)
         self._tables = _intervals.get(solution)
 
     @cached_property
@@ -117,5 +119,5 @@ class Solved:
         """The index of the constraint. Of the branches of an abs, min or max, the one that is nearest to being met."""
         constraints = self.model.constraints
         return min(
-            self.branches(name, phase), key=lambda i: abs(values.number(constraints[i].written_out)), default=None
+            self.branches(name, phase), key=lambda i: abs(values.number(written_out(constraints[i]))), default=None
         )

@@ -6,9 +6,10 @@ from typing import Any
 import sympy
 from sympy import Symbol
 
+from symbolic.end_values import final, initial
 from symbolic.model import Model
 from symbolic.notation import at, rate
-from symbolic.parts import Event, Family, final, initial
+from symbolic.parts import Event, Family
 from symbolic.typeset import Line, upright
 
 from ...results.solution import Solution

@@ -24,8 +24,6 @@ from . import names
 from .beam_model import States, cos, rates
 from .description import ArchDescription
 
-# The left support has three values that are not held, and so can tell this many modes apart.
-MOST_MODES = 3
 # S starts here. At zero it would be stationary, and stay.
 FIRST_DIAGONAL, FIRST_OFF_DIAGONAL = 0.3, 0.1
 # Modes are stated together only while their factors are below this multiple of the limit.

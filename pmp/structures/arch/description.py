@@ -28,6 +28,8 @@ from ..widths import LengthOrShare, as_length
 
 # Each load brings six states, and each hinge, joint or point load a phase.
 MOST_LOADS, MOST_PLACES, MOST_JOINTS = 200, 200, 50
+# The left support has three values that are not held, and so can tell this many buckling modes apart.
+MOST_MODES = 3
 # The paper's allowances on the design strength, for the combined stress at the web's edge and for shear.
 WEB_EDGE_ALLOWANCE, SHEAR_ALLOWANCE = 1.1, 0.58
 # Fractions of the span that are closer than this are one place.

@@ -11,7 +11,6 @@ from ...arrays import Array
 from ...results.trajectory import Trajectory
 from . import names
 from .analysis import ELEMENTS, Analysis, Response, axis_at
-from .buckling import mode_sets
 from .description import ArchDescription, Range, bounds
 from .stability import Stability
 
@@ -91,6 +90,8 @@ class Design:
 
     def guess(self, modes: names.Modes) -> dict[str, Any]:
         """For every state, control and unknown of the statement with these modes, by name."""
+        from .buckling import mode_sets  # it needs SymPy, which the check of a solution does without
+
         arch, places, response = self.arch, self.analysis.places, self.response
         found: dict[str, Any] = {"rise": self.rise, "tie_area": self.tie_area} | self.sizes(places)
         edges = arch.axis.span * np.array([0, *arch.joints, 1])

@@ -12,8 +12,7 @@ from ...arrays import Array
 from ...results.records import Check
 from ...results.solution import Solution
 from . import names
-from .buckling import FARTHEST, MOST_MODES, mode_sets, multiplier_matrices
-from .description import ArchDescription
+from .description import MOST_MODES, ArchDescription
 from .names import Modes
 
 # The beam elements' factors are good to far less than the first share. So a mode that they put more than the second
@@ -66,6 +65,8 @@ def without_idle(modes: Modes, factors: Factors, limit: float) -> Modes:
 
 
 def checks(arch: ArchDescription, factors: Factors, solution: Solution, limit: float) -> Iterator[Check]:
+    from .buckling import FARTHEST, mode_sets, multiplier_matrices  # it needs SymPy, which most checks do without
+
     modes, factors = stated_in(arch, solution._curves.names.states), distinct(arch, factors)
     errors, shares = {}, {}
     for label, own in factors.items():
