@@ -18,6 +18,7 @@ from pmp.indirect.start.guesses import first_paths
 from pmp.indirect.start.mesh_points import MeshPoints
 from pmp.indirect.start.newton_system import NewtonSystem
 from pmp.indirect.start.one_mesh import ELASTIC, LEAST_EXCESS
+from pmp.indirect.start.sparse_map import SparseMap
 from pmp.indirect.start.transcription import Transcription
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -115,3 +116,14 @@ def test_a_stationary_start_is_returned_only_short_of_the_conjugate_point_at_pi(
 def test_ipopt_takes_over_where_the_barrier_method_gives_up(monkeypatch):
     monkeypatch.setattr(barrier, "MAX_ITERATIONS", 1)
     assert pmp.solve("bryson-denham").objective == pytest.approx(2.24)
+
+
+def test_a_sparse_map_adds_up_repeated_entries_and_follows_its_array():
+    draw, vector, dense = np.random.default_rng(0), np.zeros(5), np.zeros((4, 5))
+    rows, columns = draw.integers(4, size=30, dtype=np.int32), draw.integers(5, size=30)
+    entries, offset = draw.normal(size=30), draw.normal(size=4)
+    np.add.at(dense, (rows, columns), entries)
+    product = SparseMap((rows, columns, entries), offset, vector)
+    for _ in range(2):
+        vector[:] = draw.normal(size=5)
+        assert product() == pytest.approx(offset + dense @ vector)

@@ -6,15 +6,12 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from symbolic.repeated import RepeatedTerm
 from symbolic.term import Array, Term
 
 from ..phases import Indices
-
-# The rows, the columns and the entries of a sparse matrix. Entries in the same place add up.
-Triplets = tuple[Indices, Indices, Array]
+from .sparse_map import SparseMap, Triplets
 
 
 @dataclass(frozen=True)
@@ -47,56 +44,55 @@ class Summand:
 
 
 class Lagrangian:
-    """A function of e, which has this `size`: the summands, plus factor·e_i·e_j for each of the `products`.
+    """A function of e: the summands, plus factor·e_i·e_j for each of the `products`, plus `linear`·e.
 
     The derivatives are linear in the terms' own, so that map is built once and an evaluation is one product with it.
     `rows` and `columns` place the Hessian's entries, which are those of its lower triangle, row by row.
     """
 
-    def __init__(self, size: int, summands: list[Summand], products: Triplets) -> None:
-        self._size, self._products = size, products
+    def __init__(self, summands: list[Summand], products: Triplets, linear: Array) -> None:
+        self._size = size = len(linear)
+        self._products, self._linear = products, linear
+        # The sources of the derivatives are the terms' outputs, those times their weights, e, and a 1.
+        shapes = [(len(summand.which), summand.term.jet.width) for summand in summands]
+        *firsts, count = [0, *accumulate(k * width for k, width in shapes)]
+        sources = np.zeros(2 * count + size + 1)
+        self._outputs, self._weighted, self._e = sources[:count], sources[count : 2 * count], sources[2 * count : -1]
+        sources[-1] = 1.0
+
         # The inputs are the points, and then the weights.
         points = {id(summand.points): summand.points for summand in summands}
         parts = [*points.values(), *(summand.weights for summand in summands)]
         starts = [0, *accumulate(part.offset.size for part in parts)]
-        self._offset = np.concatenate([part.offset.ravel() for part in parts])
-        self._to_inputs = _matrix([*map(Affine.triplets, parts, starts)], (starts[-1], size))
-        self._inputs = np.empty(starts[-1])
-        inputs = {id(own): _part(self._inputs, at, own.offset.shape) for own, at in zip(parts, starts, strict=False)}
-
-        # The sources of the derivatives are the terms' outputs, those times their weights, e, and a 1.
-        shapes = [(len(summand.which), summand.term.jet.width) for summand in summands]
-        *firsts, count = [0, *accumulate(k * width for k, width in shapes)]
-        self._sources = np.append(np.zeros(2 * count + size), 1.0)
-        self._outputs, self._weighted = self._sources[:count], self._sources[count : 2 * count]
-        self._e = self._sources[2 * count : -1]
+        offset = np.concatenate([part.offset for part in parts], axis=None)
+        self._to_inputs = SparseMap(_joined([*map(Affine.triplets, parts, starts)]), offset, self._e)
+        inputs = self._to_inputs.result
+        of_part = {id(own): _part(inputs, at, own.offset.shape) for own, at in zip(parts, starts, strict=False)}
         self._terms = [
-            (RepeatedTerm(summand.term, _part(self._outputs, first, shape)), inputs[id(summand.points)], summand.which)
+            (RepeatedTerm(summand.term, _part(self._outputs, first, shape)), of_part[id(summand.points)], summand.which)
             for summand, first, shape in zip(summands, firsts, shapes, strict=True)
         ]
         lengths, widths = zip(*shapes, strict=True)
-        self._weights, self._widths = self._inputs[starts[len(points)] :], np.repeat(widths, lengths)
+        self._weights, self._widths = inputs[starts[len(points)] :], np.array(widths).repeat(lengths)
         self._values = self._widths.cumsum() - self._widths
 
         (of_gradient, of_hessian), (i, j, factors) = _derivatives(summands, firsts, count, size), products
         of_e, one = 2 * count, np.full(len(i), 2 * count + size)
-        keys, sources, weights = _joined([of_hessian, (_key(i, j, size), one, factors * (1 + (i == j)))])
+        keys, columns, weights = _joined([of_hessian, (_key(i, j, size), one, factors * (1 + (i == j)))])
         keys, places = np.unique(keys, return_inverse=True)
         self.rows, self.columns = np.divmod(keys, size)
-        self._to_derivatives = _matrix(
-            [of_gradient, (i, of_e + j, factors), (j, of_e + i, factors), (size + places, sources, weights)],
-            (size + len(keys), len(self._sources)),
-        )
+        matrix = [of_gradient, (i, of_e + j, factors), (j, of_e + i, factors), (size + places, columns, weights)]
+        self._to_derivatives = SparseMap(_joined(matrix), np.concatenate([linear, np.zeros(len(keys))]), sources)
 
     def __call__(self, e: Array) -> tuple[float, Array, Array]:
         """The value, the gradient, and the Hessian's entries."""
-        np.add(self._to_inputs @ e, self._offset, out=self._inputs)
+        self._e[:] = e
+        self._to_inputs()
         for term, points, which in self._terms:
             term(points, which)
         np.multiply(self._outputs, self._weights.repeat(self._widths), out=self._weighted)
-        self._e[:] = e
-        (i, j, factors), derivatives = self._products, self._to_derivatives @ self._sources
-        value = self._weights.dot(self._outputs[self._values]) + factors.dot(e[i] * e[j])
+        (i, j, factors), derivatives = self._products, self._to_derivatives().copy()
+        value = self._weights.dot(self._outputs[self._values]) + factors.dot(e[i] * e[j]) + self._linear.dot(e)
         return float(value), derivatives[: self._size], derivatives[self._size :]
 
 
@@ -155,8 +151,3 @@ def _part(vector: Array, start: int, shape: tuple[int, ...]) -> Array:
 
 def _joined(parts: list[Any]) -> Any:
     return tuple(np.concatenate(own, axis=None) for own in zip(*parts, strict=True))
-
-
-def _matrix(parts: list[Triplets], shape: tuple[int, int]) -> Any:
-    rows, columns, entries = _joined(parts)
-    return sparse.coo_array((entries, (rows, columns)), shape=shape)

@@ -1,11 +1,19 @@
-"""Sparse triangular solves for a hundred right-hand sides at once, which SuperLU takes five times as long for.
+"""Sparse arithmetic that SciPy takes five times as long for: small products, and a hundred triangular solves at once.
 
-This module is imported only to be compiled. `condensed.py` calls its machine code.
+This module is imported only to be compiled. `sparse_map.py` and `condensed.py` call its machine code.
 """
 
 from typing import Any
 
 from numba import carray
+
+
+def multiply(size: int, count: int, rows: Any, columns: Any, entries: Any, offset: Any, x: Any, result: Any) -> None:
+    """The `offset`, which has this `size`, plus the product of x with a matrix of `count` triplets."""
+    for i in range(size):
+        result[i] = offset[i]
+    for k in range(count):
+        result[rows[k]] += entries[k] * x[columns[k]]
 
 
 def substitute(size: int, width: int, backwards: int, starts: Any, rows: Any, entries: Any, solution: Any) -> None:
@@ -26,4 +34,8 @@ def substitute(size: int, width: int, backwards: int, starts: Any, rows: Any, en
                     target[k] -= factor * known[k]
 
 
-EXPORTED = {substitute: "void(i8, i8, i8, CPointer(i4), CPointer(i4), CPointer(f8), CPointer(f8))"}
+_INTEGERS, _REALS = "CPointer(i8)", "CPointer(f8)"
+EXPORTED = {
+    multiply: f"void(i8, i8, {_INTEGERS}, {_INTEGERS}, {_REALS}, {_REALS}, {_REALS}, {_REALS})",
+    substitute: f"void(i8, i8, i8, CPointer(i4), CPointer(i4), {_REALS}, {_REALS})",
+}

@@ -16,11 +16,12 @@ from symbolic.term import Array
 from ..phases import SHORTEST_PHASE, Indices
 from ..runs import Flags
 from ..scales import Scales
-from .lagrangian import Affine, Lagrangian, Summand, Triplets
+from .lagrangian import Affine, Lagrangian, Summand
 from .mesh import Path, middles
 from .mesh_points import MeshPoints
 from .moving_edges import edge_ranges, stretches
 from .programme import Outcome
+from .sparse_map import Triplets
 
 
 @dataclass(frozen=True)
@@ -84,17 +85,13 @@ class Transcription:
         self._stretches = stretches(system, path)
         self._nodes = self._moving_nodes()
         self._points = self._moving_points()
-        self._lagrangian = Lagrangian(len(self._unit), self._summands(), self._products())
+        self._lagrangian = Lagrangian(self._summands(), self._products(), self._linear())
         self.rows, self.columns = self._lagrangian.rows, self._lagrangian.columns
 
         self.lower, self.upper = self._bounds()
         self.floor = np.zeros(len(self._unit) - count)
         self.floor[self._at["nu"][system.ends.is_inequality] - count] = -np.inf
         self.floor[self._at["mu"][~system.constraints.is_equation[self._constraint]] - count] = -np.inf
-        # No phase may close up altogether, or its cells would be lost.
-        lengths, self._linear = list(system.model.lengths.values()), np.zeros(len(self._unit))
-        self._linear[self._at["nu"][lengths]] = SHORTEST_PHASE * path.duration / scales.end_condition[lengths]
-        self._linear[self._at["excess"]] = objective.excess / objective.cost
 
     @cached_property
     def order(self) -> Indices:
@@ -116,8 +113,6 @@ class Transcription:
         cost = self.objective.cost
         e = np.concatenate([x, multipliers if cost == 1 else multipliers / cost])
         value, gradient, entries = self._lagrangian(e)
-        value += self._linear.dot(e)
-        gradient += self._linear
         if cost != 1:
             gradient[: self._count] *= cost
             entries[self.rows < self._count] *= cost
@@ -140,6 +135,8 @@ class Transcription:
         nodes[events], multipliers[events] = just_before(nodes[events + 1]), 0.0
         u = e[at["u"]][: mesh_points.cells]
         u[events] = u[events - 1]
+        unpriced = np.concatenate([outcome.x, np.zeros(len(self.floor))])
+        unpriced[at["excess"]] = 0.0
         return Direct(
             status=outcome.status,
             scales=scales,
@@ -149,7 +146,7 @@ class Transcription:
             points=self._points(scaled),
             multipliers=multipliers,
             end_multipliers=e[at["nu"]],
-            cost=self._lagrangian(np.concatenate([outcome.x, np.zeros(len(self.floor))]))[0] * scales.cost,
+            cost=self._lagrangian(unpriced)[0] * scales.cost,
             excess=e[at["excess"]][0],
             missed=e[at["missed"]],
         )
@@ -245,6 +242,13 @@ class Transcription:
             weights = self._pick(at["mu"][own], -share)
             summands.append(Summand(system.constraints[index], self._points, self._point[own], weights))
         return summands
+
+    def _linear(self) -> Array:
+        """The price of the excess, and a least length for each phase, whose cells would be lost if it closed up."""
+        at, lengths, factors = self._at, list(self.system.model.lengths.values()), np.zeros(len(self._unit))
+        factors[at["nu"][lengths]] = SHORTEST_PHASE * self.path.duration / self.scales.end_condition[lengths]
+        factors[at["excess"]] = self.objective.excess / self.objective.cost
+        return factors
 
     def _products(self) -> Triplets:
         """λ·(y − y_next), the excess that relaxes each g, the miss that relaxes each ψ, and the price of the misses."""
