@@ -67,7 +67,7 @@ class Estimate:
 
     @property
     def edges(self) -> Array:
-        return np.r_[self.start, self.events, self.end]
+        return np.concatenate([self.grid[:1], self.events, self.grid[-1:]])
 
     def points(self, system: System, t: Array) -> Array:
         return system.points(t, self.z(t), self.u(t), phase_at(self.edges, t))

@@ -205,7 +205,17 @@ class Minimiser:
             normals = (matrix[:, m:, :m] * scale)[:, :, regular] / self.scales.constraint[active, None]
             tangents = np.linalg.svd(normals)[2][:, len(active) :]
             curvature = tangents @ curvature @ tangents.transpose(0, 2, 1)
-        return -curvature[:, 0, 0] if curvature.shape[1] == 1 else -np.linalg.eigvalsh(curvature)[:, 0].astype(float)
+        return -_least_eigenvalues(curvature)
+
+
+def _least_eigenvalues(matrices: Array) -> Array:
+    """Of symmetric matrices, shape (k, d, d). For the smallest, a formula is twenty times as quick as LAPACK."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0, 0]
+    if matrices.shape[1] == 2:
+        first, second = matrices[:, 0, 0] / 2, matrices[:, 1, 1] / 2
+        return first + second - np.hypot(first - second, matrices[:, 1, 0])
+    return np.linalg.eigvalsh(matrices)[:, 0].astype(float)
 
 
 def _candidates(box: Array, sizes: Array, grid: Grid) -> Array:

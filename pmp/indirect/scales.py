@@ -1,6 +1,8 @@
 """The size of everything in a problem. Every tolerance is relative to these, so units do not matter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -55,11 +57,11 @@ def measure(system: System, nodes: Array, y: Array, v: Array, earlier: Scales | 
     Without `earlier` scales, y and v are taken to be only a guess.
     """
     columns, widths, time = system.columns, np.diff(nodes), nodes[-1] - nodes[0]
-    running = _finite(system.hamiltonian.running_cost(v))
-    rates = _finite(system.hamiltonian.state_rates(columns.with_adjoints(v, 0.0)))
-    size = _sizes(system, nodes, y, v, rates, earlier)
+    unadjoined = columns.with_adjoints(v, 0.0)
+    running, rates = _finite(system.hamiltonian.value(unadjoined)), _finite(system.hamiltonian.state_rates(unadjoined))
+    size = _sizes(system, nodes, y, unadjoined, rates, earlier)
     state, control = size[: columns.n], size[columns.n :]
-    at_ends = np.tile(state, 2)
+    at_ends = np.concatenate([state, state])
 
     by_ends = _finite(system.ends.lagrangian.gradient(system.ends.point(y[0], y[-1])))[0, : 2 * columns.n]
     cost = float(widths @ np.abs(running) + np.abs(by_ends) @ at_ends)
@@ -104,16 +106,17 @@ def _cost_aside(system: System, widths: Array, y: Array, v: Array, size: Array) 
 
 def _primal(system: System) -> np.ndarray:
     """The columns of the states and the controls."""
-    return np.r_[system.columns.y, system.columns.u]
+    columns = system.columns
+    return np.array([*range(columns.n), *range(columns.u.start, columns.u.stop)])
 
 
 def _sizes(system: System, nodes: Array, y: Array, v: Array, rates: Array, earlier: Scales | None) -> Array:
-    """Of the states and then the controls, shape (n + m,)."""
+    """Of the states and then the controls, shape (n + m,). The points v have no adjoints."""
     columns, time = system.columns, nodes[-1] - nodes[0]
     size = np.concatenate([np.abs(y).max(axis=0), np.abs(v[:, columns.u]).max(axis=0)])
     places = [state for edge, state in system.model.free_edges.items() if edge <= len(system.events) or not size[state]]
     size[places] = np.maximum(size[places], time)
-    coupling = time * _coupling(system, columns.with_adjoints(v, 0.0))[:, _primal(system)]
+    coupling = time * _coupling(system, v)[:, _primal(system)]
     drift = time * np.abs(rates).max(axis=0)
     for phase, k in enumerate(np.flatnonzero(event_cells(nodes))):
         point = system.points(nodes[[k]], np.r_[y[k], 0 * y[k]][None], v[[k], columns.u], phase)
@@ -125,8 +128,9 @@ def _sizes(system: System, nodes: Array, y: Array, v: Array, rates: Array, earli
         before = np.concatenate([earlier.state, earlier.control])
         size = np.where(size > NOISE * before, size, before)
     else:
-        size = _inferred(system, size, drift, coupling, _sizes_by_cost(system, time, y, v))
-        size[columns.n :] = np.maximum(size[columns.n :], _sizes_by_equations(system, v, size))
+        size = _inferred(system, size, drift, coupling, cache(partial(_sizes_by_cost, system, time, y, v)))
+        if system.constraints.is_equation.any():
+            size[columns.n :] = np.maximum(size[columns.n :], _sizes_by_equations(system, v, size))
     driven = coupling @ size
     if not earlier:
         # A steep rate, such as drag in an exponential atmosphere, has slopes far beyond its values. Unless it nearly
@@ -152,7 +156,7 @@ def _coupling(system: System, v: Array) -> Array:
 
 def _sizes_by_cost(system: System, time: float, y: Array, v: Array) -> Array:
     """For each state and control, the change that doubles the cost by its curvature; or else 1."""
-    unadjoined, primal = system.columns.with_adjoints(v[:: len(v) // 4 + 1], 0.0), _primal(system)
+    unadjoined, primal = v[:: len(v) // 4 + 1], _primal(system)
     curvature = np.abs(_finite(np.diagonal(system.hamiltonian.hessians(unadjoined, primal, primal), 0, 1, 2))).max(
         axis=0
     )
@@ -180,17 +184,19 @@ def _sizes_by_equations(system: System, v: Array, size: Array) -> Array:
     return found
 
 
-def _inferred(system: System, size: Array, drift: Array, coupling: Array, last_resort: Array) -> Array:
+def _inferred(system: System, size: Array, drift: Array, coupling: Array, last_resort: Callable[[], Array]) -> Array:
     """Sizes for the states and controls that a guess leaves at zero: a control's bound, unless that is merely huge."""
     n, size = system.columns.n, size.copy()
     unbounded = _propagated(system, size, drift, coupling, last_resort)
+    if not system.constraints.bounds:
+        return unbounded
     for bound in system.constraints.bounds.values():
         k = n + bound.control
         size[k] = size[k] or min(abs(bound.value), HUGE_BOUND * unbounded[k])
     return _propagated(system, size, drift, coupling, last_resort)
 
 
-def _propagated(system: System, size: Array, drift: Array, coupling: Array, last_resort: Array) -> Array:
+def _propagated(system: System, size: Array, drift: Array, coupling: Array, last_resort: Callable[[], Array]) -> Array:
     """The sizes that are zero follow from those that they drive or are driven by."""
     n, m, size = system.columns.n, system.columns.m, size.copy()
     while (unknown := size == 0).any():
@@ -200,7 +206,7 @@ def _propagated(system: System, size: Array, drift: Array, coupling: Array, last
             found = needed.max(axis=0)
         if not found[unknown].any():
             last = np.flatnonzero(unknown)[-1]
-            found[last] = last_resort[last]
+            found[last] = last_resort()[last]
         size[unknown] = found[unknown]
     return size
 
@@ -210,10 +216,13 @@ def _constraint_sizes(system: System, v: Array, size: Array) -> Array:
 
     One that is far larger elsewhere than where it is tightest, as a high power is, gets its size from there.
     """
-    margins, apply = _finite(system.constraints.margins(v)), system.constraints.apply_at(v)
-    sizes = np.maximum(np.abs(margins), system.constraints.changes(v, *np.split(size, [system.columns.n])))
-    tightest = np.argsort(np.where(apply, margins, np.inf), axis=0, kind="stable")[: 1 + int(TIGHTEST_SHARE * len(v))]
-    where_tightest = np.take_along_axis(sizes, tightest, axis=0).max(axis=0)
+    constraints, n = system.constraints, system.columns.n
+    if not len(constraints):
+        return np.zeros(0)
+    margins, apply = _finite(constraints.margins(v)), constraints.apply_at(v)
+    sizes = np.maximum(np.abs(margins), constraints.changes(v, size[:n], size[n:]))
+    tightest = np.where(apply, margins, np.inf).argsort(axis=0, kind="stable")[: 1 + int(TIGHTEST_SHARE * len(v))]
+    where_tightest = sizes[tightest, np.arange(len(constraints))].max(axis=0)
     return _positive(np.minimum(sizes.max(axis=0), np.where(where_tightest > 0, FARTHER * where_tightest, np.inf)))
 
 

@@ -46,6 +46,10 @@ def middles(values: Array) -> Array:
     return (values[:-1] + values[1:]) / 2
 
 
+def with_zero_adjoints(y: Array) -> Array:
+    return np.concatenate([y, np.zeros(y.shape)], axis=1)
+
+
 def halved(nodes: Array, which: Flags | slice = slice(None)) -> Array:
     return np.union1d(nodes, middles(nodes)[which])
 
@@ -60,9 +64,12 @@ def graded(interval: Interval, nodes: Array) -> Array:
 
 def interpolated(times: Array, values: Array, t: Array, extrapolate: bool = False) -> Array:
     """`values`, shape (len(times), c), linear between the `times`, at places t."""
-    upper = np.searchsorted(times[1:-1], t) + 1
-    share = ((t - times[upper - 1]) / (times[upper] - times[upper - 1]))[:, None]
-    return values[upper - 1] + (share if extrapolate else share.clip(0, 1)) * (values[upper] - values[upper - 1])
+    cell = times[1:-1].searchsorted(t)
+    start, before, after = times[cell], values.take(cell, axis=0), values[1:].take(cell, axis=0)
+    share = (t - start) / (times[1:][cell] - start)
+    if not extrapolate:
+        share = np.minimum(np.maximum(share, 0.0), 1.0)
+    return before + share[:, None] * (after - before)
 
 
 @dataclass(frozen=True)
@@ -111,11 +118,11 @@ class Path:
         """The points at the cells' middles, without adjoints. An event's cell has the point before the event."""
         y = np.where(self.event_cells[:, None], self.y[:-1], middles(self.y))
         t = np.where(self.event_cells, self.nodes[:-1], middles(self.nodes))
-        return system.points(t, np.hstack([y, np.zeros_like(y)]), self.u, self.node_phases[:-1])
+        return system.points(t, with_zero_adjoints(y), self.u, self.node_phases[:-1])
 
     def at_nodes(self, system: System) -> Array:
-        z = np.hstack([self.y, np.zeros_like(self.y)])
-        return system.points(self.nodes, z, np.vstack([self.u, self.u[-1]]), self.node_phases)
+        u = np.concatenate([self.u, self.u[-1:]])
+        return system.points(self.nodes, with_zero_adjoints(self.y), u, self.node_phases)
 
 
 def _within_phases(times: Array, own: Indices, values: Array, t: Array, phases: Indices, extrapolate: bool) -> Array:

@@ -7,7 +7,7 @@ from symbolic.system import System
 from symbolic.term import Array
 
 from ..phases import event_cells, node_phases
-from .mesh import Path, on_edges
+from .mesh import Path, on_edges, with_zero_adjoints
 
 
 class MeshPoints:
@@ -63,7 +63,7 @@ class MeshPoints:
     def points(self, system: System, path: Path) -> Array:
         t, y = self.mean(path.nodes), self.mean(path.y)
         t[self.nodes.stop :] = just_before(t[self.nodes.stop :])
-        return system.points(t, np.hstack([y, np.zeros_like(y)]), path.u[self.cell], self.phases)
+        return system.points(t, with_zero_adjoints(y), path.u[self.cell], self.phases)
 
     def by_node(self, values: Array, join: np.ufunc = np.add) -> Array:
         """From a row for each point to one for each node, with the values from the left of a break joined in."""

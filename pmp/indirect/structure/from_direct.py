@@ -34,7 +34,7 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
     margins = system.constraints.margins(direct.points) / scales.constraint
     weights = direct.multipliers * scales.constraint / scales.cost
     # The barrier leaves a tiny product of margin and multiplier, so the larger tells which is really zero.
-    cell_shares = (np.diff(nodes) / scales.time)[direct.mesh_points.cell, None]
+    cell_shares = widths[direct.mesh_points.cell] / scales.time
     active = (weights > margins * cell_shares) & (weights > 0) & ~system.constraints.is_equation
 
     state_constraints = _StateConstraints(system, direct)
@@ -49,11 +49,11 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
         measures[kink] = Measure(centres, direct.multipliers[: len(centres), second_branch])
     end_margins = system.ends.conditions(direct.path.y[0], direct.path.y[-1])[0] / scales.end_condition
     end_weights = direct.end_multipliers * scales.end_condition / scales.cost
-    adjoints = state_constraints.adjoints()
+    grid = np.union1d(nodes, centres)
     return Estimate(
         scales=scales,
-        grid=np.union1d(nodes, centres),
-        z=lambda t: np.hstack([interpolated(nodes, direct.path.y, t), adjoints(t)]),
+        grid=grid,
+        z=state_constraints.canonical(grid),
         u=lambda t: path.from_cells(path.u, t, phase_at(edges, t)),
         end_multipliers=direct.end_multipliers,
         active_ends=~system.ends.is_inequality | (end_weights > end_margins),
@@ -88,7 +88,8 @@ class _StateConstraints:
         for index, own in found.items():
             same = [run for i in found if constraints.origin[i] == constraints.origin[index] for run in found[i]]
             self._read_one(index, masses[index], [(*run, has_controls and _is_arc(run, same)) for run in own])
-        self._join_across_events()
+        if self._system.events:
+            self._join_across_events()
 
     def _join_across_events(self) -> None:
         """A contact point beside an event may have left a part of its multiplier on the event's other side."""
@@ -132,14 +133,24 @@ class _StateConstraints:
         jumps = junction_rule.constraint_jump(masses[active, None], by_state).adjoint
         self._jumps.append((nodes[active], places[active], jumps))
 
-    def adjoints(self) -> Callable[[Array], Array]:
-        """They are interpolated with their jumps taken out, and those are put back where they belong."""
+    def canonical(self, grid: Array) -> Callable[[Array], Array]:
+        """z, linear between the nodes and the cells' middles, which make up the `grid`, but for the adjoints' jumps.
+
+        Those are taken out before interpolating, and put back where they belong.
+        """
         on_mesh, places, jumps = map(np.concatenate, zip(*self._jumps, strict=True))
         path, edges = self._direct.path, self._direct.path.edges
         smooth = self._direct.adjoints - (middles(path.nodes)[:, None] > on_mesh) @ jumps
-        return lambda t: (
-            path.from_cells(smooth, t, phase_at(edges, t), extrapolate=True) + (t[:, None] >= places) @ jumps
-        )
+        adjoints = path.from_cells(smooth, grid, phase_at(edges, grid), extrapolate=True)
+        on_grid = np.concatenate([interpolated(path.nodes, path.y, grid), adjoints], axis=1)
+
+        def z(t: Array) -> Array:
+            found = interpolated(grid, on_grid, t)
+            if len(places):
+                found[:, self._system.columns.adjoint] += (t[:, None] >= places) @ jumps
+            return found
+
+        return z
 
 
 def _distinct_weights(system: System, direct: Direct, weights: Array, margins: Array) -> dict[int, Array]:
@@ -193,13 +204,15 @@ def _arcs_along_kinks(system: System, nodes: Array, active: Flags) -> list[Estim
 def _contacts_of_mixed_constraints(system: System, direct: Direct, active: Flags) -> list[ContactPoint]:
     """Where active constraints block one another. Neighbouring points show one contact, at the largest multiplier."""
     mesh_points, places = direct.mesh_points, direct.points[:, system.columns.t]
+    has_several = active[: mesh_points.with_control].sum(axis=1) > 1
+    if not has_several.any():
+        return []
     order = np.argsort(places[: mesh_points.with_control], kind="stable")
     order = order[~np.isin(order, np.flatnonzero(direct.path.event_cells))]
     blocked = {
         k: found
-        for k in order
-        if active[k].sum() > 1
-        and (found := blocked_among(system, direct.scales, direct.points[k], np.flatnonzero(active[k])))
+        for k in order[has_several[order]]
+        if (found := blocked_among(system, direct.scales, direct.points[k], np.flatnonzero(active[k])))
     }
     contacts = []
     for constraint in {found.constraint for found in blocked.values()}:

@@ -3,6 +3,7 @@
 The conditions are written out again here, and not taken from the shooting, so that a mistake there shows.
 """
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -60,8 +61,11 @@ class _Checks:
         minimiser = Minimiser(self.system, self.scales, FINE)
 
         def faults_of(sample: Sample) -> Faults:
-            t, z = sample.values.v[:, self.columns.t], self.extremal.z(sample.segment, sample.t)
-            return minimiser.faults(self.laws[sample.segment], t, z)
+            law, v = self.laws[sample.segment], sample.values.v
+            # On a boundary arc the sample's adjoints are not the law's.
+            is_indirect = self.constraints.pure(law.active.constraints)
+            z = self.extremal.z(sample.segment, sample.t) if is_indirect else v[:, self.columns.z]
+            return minimiser.faults(law, v[:, self.columns.t], z)
 
         faults = in_parallel(faults_of, self.samples, self.columns.n)
         again = [reintegrated(self.extremal, sample.segment, self._watch) for sample in self.samples]
@@ -192,6 +196,8 @@ class _Checks:
         for limits in extremal.limits:
             for index, pi in limits.point_multipliers.items():
                 found[limits.at, index] += pi
+        if {*extremal.edges[[0, -1]], *extremal.arcs.phase_edges}.isdisjoint(at for at, _ in found):
+            return found
         start, end = extremal.edges[[0, -1]]
         for side, index in np.argwhere(extremal.fixed_at_ends).tolist():
             found.pop((extremal.arcs.phase_edges[self.constraints.phase[index] + side], index), None)
@@ -231,7 +237,7 @@ class _Checks:
 
     def _minimum(self, faults: list[Faults]) -> Iterator[Finding]:
         for sample, found in zip(self.samples, faults, strict=True):
-            best = found.better_control[np.nan_to_num(found.gain).argmax()]
+            best = found.better_control[np.where(np.isnan(found.gain), 0.0, found.gain).argmax()]
             controls = ", ".join(f"{u} = {value:.5g}" for u, value in zip(self.model.controls, best, strict=True))
             yield from self._worst(sample.t, found.gain, [f"H against {controls}"])
 
@@ -303,4 +309,4 @@ def _check(name: str, findings: Iterable[Finding], limit: float) -> Check:
     for value, place in findings:
         if not value <= worst:
             worst, where = np.inf if np.isnan(value) else value, place
-    return Check(name, float(min(worst, np.finfo(float).max)), limit, where)
+    return Check(name, float(min(worst, sys.float_info.max)), limit, where)

@@ -53,11 +53,12 @@ def reintegrated(extremal: Extremal, segment: int, watch: Watch) -> Reintegrated
     """From each shooting node, break or landmark to the next."""
     interval, nodes = extremal.system.interval, extremal.solution.nodes[segment]
     marks = np.concatenate([interval.breaks, interval.landmarks])
-    places = np.union1d(nodes, marks[(nodes[0] < marks) & (marks < nodes[-1])])
-    edges = _cut(np.union1d(places, extremal.solution.steps(segment)), extremal.scales.time / LEAST_CELLS)
+    places = sorted({*nodes.tolist(), *marks[(nodes[0] < marks) & (marks < nodes[-1])].tolist()})
+    steps = sorted({*places, *extremal.solution.steps(segment).tolist()})
+    edges = _cut(np.array(steps), extremal.scales.time / LEAST_CELLS)
     inside = edges[:-1, None] + np.diff(edges)[:, None] / 2 * (1 + GAUSS_POINTS)
     t = np.append(edges[0], np.column_stack([inside, edges[1:]]))
-    claimed, first_cells = extremal.z(segment, t), np.searchsorted(edges, places)
+    claimed, first_cells = extremal.z(segment, t), edges.searchsorted(places)
     found, stops = claimed.copy(), len(INTEGRALS) * first_cells
     if len(places) > 1:
         found[1:], confirmed = _by_collocation(extremal, segment, t, claimed, first_cells)
@@ -86,12 +87,13 @@ def _by_collocation(
     def largest(difference: Array) -> Array:
         return np.maximum.reduceat(np.abs(difference * weights).max(axis=(1, 2)), first_cells[:-1])
 
-    before = np.zeros(len(first_cells) - 1)
+    before, earlier = np.zeros(len(first_cells) - 1), np.zeros(starts.shape)
     for _ in range(MAX_ITERATIONS):
         rates = columns.canonical_rates(law(inside, z[:, :-1].reshape(len(inside), -1)).gradient)
         within = halves * (INTEGRALS @ rates.reshape(len(halves), per_cell - 1, -1))
-        reached = np.cumsum(np.nan_to_num(within[:, -1]), axis=0)
-        earlier = np.vstack([0 * reached[0], reached[:-1]])
+        # What is not finite fails its own shooting interval, and is kept out of the later ones.
+        across = within[:-1, -1]
+        earlier[1:] = np.where(np.isfinite(across), across, 0.0).cumsum(axis=0)
         last, z = z, within + (starts + (earlier - earlier[origins]))[:, None]
         change = largest(z - last)
         converged, before = change <= np.clip(before, ROUNDING, CONVERGED), change
