@@ -20,7 +20,7 @@ from .stages import MOST_GROWTH, Cells, Stage, chained, sum_of_products
 KEPT_MODES = 6
 # Variables are eliminated once there are this many new ones, which balances Python's overhead against the size of the
 # matrices, or once the state has grown too much.
-MOST_NEW = 24
+MOST_NEW = 40
 # A direction with no more than this share of the norm is rounding. So is a mode with no more than this curvature.
 ROUNDING = 1e-13
 # Constraints that repeat others but for the error of the mesh have singular values below this.
