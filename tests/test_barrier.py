@@ -7,6 +7,7 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import make_interp_spline
 from scipy.linalg import null_space
 
 import pmp
@@ -20,6 +21,7 @@ from pmp.indirect.start.newton_system import NewtonSystem
 from pmp.indirect.start.one_mesh import ELASTIC, LEAST_EXCESS
 from pmp.indirect.start.sparse_map import SparseMap
 from pmp.indirect.start.transcription import Transcription
+from pmp.indirect.structure.from_direct import estimate_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -127,3 +129,18 @@ def test_a_sparse_map_adds_up_repeated_entries_and_follows_its_array():
     for _ in range(2):
         vector[:] = draw.normal(size=5)
         assert product() == pytest.approx(offset + dense @ vector)
+
+
+@pytest.mark.parametrize("name", ["control/rayleigh-mixed", "events/two-stage-rocket"])
+def test_the_estimate_passes_through_the_direct_solution_and_is_linear_between(name):
+    programme = programme_of(reference(name))
+    direct = programme.result(barrier.minimise(programme, programme.start(), False, str))
+    estimate, path, n = estimate_from(programme.system, direct), direct.path, programme.system.columns.n
+    for phase in np.unique(path.node_phases):
+        nodes, y = (own[path.node_phases == phase] for own in (path.nodes, path.y))
+        adjoints = direct.adjoints[(path.node_phases[:-1] == phase) & ~path.event_cells]
+        places = np.linspace(nodes[0], nodes[-1], 101)
+        z = estimate.z(places) / direct.scales.z
+        assert z[:, :n] == pytest.approx(make_interp_spline(nodes, y, k=1)(places) / direct.scales.state, abs=1e-9)
+        lines = make_interp_spline((nodes[:-1] + nodes[1:]) / 2, adjoints, k=1)
+        assert z[:, n:] == pytest.approx(lines(places) / direct.scales.adjoint, abs=1e-9)

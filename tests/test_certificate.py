@@ -7,6 +7,7 @@ import pytest
 from textbook import BOUNCE, MASS, REST_TO_REST, UNIT, control
 
 import pmp
+from pmp.indirect.minimum import _least_eigenvalues
 from pmp.indirect.verify.certificate import certify
 from symbolic.active_set import ActiveSet
 from symbolic.law import Law
@@ -131,3 +132,10 @@ def test_a_violation_between_the_samples_is_found():
     narrow = control(1, {"x": "u"}, "x(t0)=0; x(tf)=1", integral="u^2", constraints=spike)
     scales = replace(extremal.scales, constraint=np.ones(1), limit=np.ones(1))
     assert failures(replace(as_solution_of(narrow, extremal), scales=scales)) == {"constraints"}
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_the_least_curvature_in_the_controls_is_lapacks(size):
+    halves = np.random.default_rng(0).normal(size=(50, size, size))
+    matrices = halves + halves.swapaxes(1, 2)
+    assert _least_eigenvalues(matrices) == pytest.approx(np.linalg.eigvalsh(matrices)[:, 0], abs=1e-13)

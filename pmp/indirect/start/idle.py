@@ -28,6 +28,8 @@ def possibly_idle(system: System, direct: Direct) -> Flags:
     constraints, scales, mesh_points = system.constraints, direct.scales, direct.mesh_points
     margins = constraints.margins(direct.points) / scales.constraint
     weights = direct.multipliers * scales.constraint / scales.cost
+    if not (margins[mesh_points.with_control :, ~constraints.is_mixed] < NEAR).any():
+        return np.zeros(margins.shape, bool)
     node_margins, node_weights = mesh_points.by_node(margins, np.minimum), mesh_points.by_node(weights)
     shares = np.gradient(direct.path.nodes) / scales.time
     mixed_met = (margins[: mesh_points.cells] < MET) & constraints.is_mixed & ~constraints.is_equation

@@ -114,6 +114,8 @@ class OneMesh:
         if not imposed[mesh_points.with_control :].any():
             return direct
         released = possibly_idle(system, direct) & imposed
+        if not released.any():
+            return direct
         if (without := without_slack_multipliers(system, direct, released)) is not None:
             return without
         while released.any():

@@ -104,9 +104,10 @@ class Transcription:
     def start(self) -> Array:
         at, mesh_points, x = self._at, self.mesh_points, np.zeros(self._count)
         x[at["y"]], x[at["u"]] = self.path.y, self.path.u[mesh_points.cell[: mesh_points.with_control]]
-        margins = self.system.constraints.margins(mesh_points.points(self.system, self.path))
-        excesses = -margins[self._point, self._constraint] / self.scales.limit[self._constraint]
-        x[at["excess"]] = np.nanmax(excesses[~self.system.constraints.is_equation[self._constraint]], initial=0)
+        if len(self._constraint):
+            margins = self.system.constraints.margins(mesh_points.points(self.system, self.path))
+            excesses = -margins[self._point, self._constraint] / self.scales.limit[self._constraint]
+            x[at["excess"]] = np.nanmax(excesses[~self.system.constraints.is_equation[self._constraint]], initial=0)
         return np.clip(x / self._unit[: self._count], self.lower, self.upper)
 
     def lagrangian(self, x: Array, multipliers: Array) -> tuple[float, Array, Array]:
@@ -213,7 +214,8 @@ class Transcription:
             entries[: len(own), slots, 0], factors[: len(own), slots, 0] = own, self._unit[own]
         t = mesh_points.mean(self._nodes.offset)
         offset[:, columns.t], offset[:, columns.phase] = t, mesh_points.phases
-        offset[:, columns.data] = system.interval.data(t, inside=middles(self.path.nodes)[mesh_points.cell])
+        if system.model.tables:
+            offset[:, columns.data] = system.interval.data(t, inside=middles(self.path.nodes)[mesh_points.cell])
         if edges:
             # Time moves with a free edge, and the tables follow it at their slopes.
             moving, rates = (

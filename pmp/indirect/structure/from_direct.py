@@ -38,17 +38,16 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
     active = (weights > margins * cell_shares) & (weights > 0) & ~system.constraints.is_equation
 
     state_constraints = _StateConstraints(system, direct)
-    node_margins = direct.mesh_points.by_node(margins, np.minimum)
-    distinct = _distinct_weights(system, direct, direct.mesh_points.by_node(weights * active), node_margins)
-    state_constraints.read({i: own * scales.point_multiplier(i) for i, own in distinct.items()}, node_margins)
+    if active[direct.mesh_points.with_control :].any():
+        node_margins = direct.mesh_points.by_node(margins, np.minimum)
+        distinct = _distinct_weights(system, direct, direct.mesh_points.by_node(weights * active), node_margins)
+        state_constraints.read({i: own * scales.point_multiplier(i) for i, own in distinct.items()}, node_margins)
     arcs = state_constraints.arcs + _arcs_along_kinks(system, path.places, active)
     arcs += singular_arcs(system, direct, active | system.constraints.is_equation, arcs)
 
     measures = state_constraints.measures
     for kink, (_, second_branch) in system.constraints.kinks.items():
         measures[kink] = Measure(centres, direct.multipliers[: len(centres), second_branch])
-    end_margins = system.ends.conditions(direct.path.y[0], direct.path.y[-1])[0] / scales.end_condition
-    end_weights = direct.end_multipliers * scales.end_condition / scales.cost
     grid = np.union1d(nodes, centres)
     return Estimate(
         scales=scales,
@@ -56,7 +55,7 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
         z=state_constraints.canonical(grid),
         u=lambda t: path.from_cells(path.u, t, phase_at(edges, t)),
         end_multipliers=direct.end_multipliers,
-        active_ends=~system.ends.is_inequality | (end_weights > end_margins),
+        active_ends=_active_ends(system, direct),
         events=edges[1:-1],
         arcs=arcs,
         contacts=_contacts_of_mixed_constraints(system, direct, active) + state_constraints.contacts,
@@ -65,6 +64,14 @@ def estimate_from(system: System, direct: Direct) -> Estimate:
             UNCERTAIN_CELLS * path.from_cells(widths, np.array([t]), phase_at(edges, np.array([t]))).item()
         ),
     )
+
+
+def _active_ends(system: System, direct: Direct) -> Flags:
+    if (is_equation := ~system.ends.is_inequality).all():
+        return is_equation
+    scales, y = direct.scales, direct.path.y
+    margins = system.ends.conditions(y[0], y[-1])[0] / scales.end_condition
+    return is_equation | (direct.end_multipliers * scales.end_condition / scales.cost > margins)
 
 
 class _StateConstraints:

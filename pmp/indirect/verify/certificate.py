@@ -68,6 +68,7 @@ class _Checks:
             return minimiser.faults(law, v[:, self.columns.t], z)
 
         faults = in_parallel(faults_of, self.samples, self.columns.n)
+        jumps = [self._jump_errors(k) for k in range(len(self.extremal.limits))]
         again = [reintegrated(self.extremal, sample.segment, self._watch) for sample in self.samples]
         checks = [
             ("arc order", self._order(), 0.0),
@@ -81,8 +82,8 @@ class _Checks:
             ("stationarity", self._stationarity(faults), LIMIT),
             ("Legendre-Clebsch", self._legendre_clebsch(faults), LIMIT),
             ("minimum of H", self._minimum(faults), LIMIT),
-            ("adjoint jumps", self._adjoint_jumps(), wider),
-            ("Hamiltonian jumps", self._hamiltonian_jumps(), wider),
+            ("adjoint jumps", self._adjoint_jumps(jumps), wider),
+            ("Hamiltonian jumps", self._hamiltonian_jumps(jumps), wider),
             ("cost", self._cost(again), COST_LIMIT),
             ("derivation", against_statement(self.extremal), LIMIT),
             ("higher derivatives", against_differences(self.extremal), DIFFERENCES_LIMIT),
@@ -268,9 +269,9 @@ class _Checks:
             of_hamiltonian, of_adjoints[place] = of_hamiltonian - of_adjoints[place], 0.0
         return of_adjoints, of_hamiltonian
 
-    def _adjoint_jumps(self) -> Iterator[Finding]:
+    def _adjoint_jumps(self, jumps: list[tuple[Array, float]]) -> Iterator[Finding]:
         for k, limits in enumerate(self.extremal.limits):
-            errors = self._jump_errors(k)[0] / self.scales.adjoint
+            errors = jumps[k][0] / self.scales.adjoint
             if len(free := self._fixed_rates(k) / self.scales.adjoint):
                 errors -= free.T @ np.linalg.lstsq(free.T, np.nan_to_num(errors))[0]
             yield from self._worst(limits.at, np.abs(errors), self.adjoints)
@@ -297,11 +298,11 @@ class _Checks:
                 )
         return np.vstack(rows)
 
-    def _hamiltonian_jumps(self) -> Iterator[Finding]:
+    def _hamiltonian_jumps(self, jumps: list[tuple[Array, float]]) -> Iterator[Finding]:
         """Wherever the junction is free to move."""
         for k, junction in enumerate(self.extremal.arcs.junctions):
             if not junction.fixed or self.extremal.place_state(k) is not None:
-                yield from self._worst(junction.at, abs(self._jump_errors(k)[1]) / self.scales.hamiltonian, ["H"])
+                yield from self._worst(junction.at, abs(jumps[k][1]) / self.scales.hamiltonian, ["H"])
 
 
 def _check(name: str, findings: Iterable[Finding], limit: float) -> Check:
