@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from symbolic import Problem, ProblemError
+from symbolic.errors import ProblemError
 from symbolic.system import System
 
 from ..indirect.candidate import Effort
@@ -15,6 +16,9 @@ from ..indirect.start.method import DirectMethod
 from ..indirect.start.outcomes import Infeasible, NoSolution
 from ..watch import Stop, Watch
 
+if TYPE_CHECKING:
+    from symbolic import Problem
+
 # What the direct method's first mesh is good to, as a share of the number.
 MESH_ERROR = 1e-2
 # Enough to bring any gap below that.
@@ -24,7 +28,7 @@ BESIDE = 0.4
 
 
 def edge(
-    problem: Problem,
+    problem: "Problem",
     name: str,
     system_at: Callable[[float], System],
     inside: Extremal,

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symbolic import Problem, ProblemError
+from symbolic.errors import ProblemError
 from symbolic.system import System
 
 from ..cases import arches, pontryagin
@@ -28,6 +28,9 @@ from ..watch import OutOfTime, Stop, Watch
 from .edge import edge
 from .line import solved_afresh
 from .plan import Line, changed
+
+if TYPE_CHECKING:
+    from symbolic import Problem
 
 # No step is longer than this share of the line, so that the indicators are nearly parabolas along it.
 LONGEST_STEP = 1 / 8
@@ -203,7 +206,7 @@ class Walker:
     def _effort(self) -> Effort:
         return pontryagin.effort_of(self.line.options, self.watch)
 
-    def _subject(self, value: Any) -> Problem | Case:
+    def _subject(self, value: Any) -> "Problem | Case":
         return changed(self.line.subject, {self.line.key: value})
 
     def _system_at(self, value: float) -> System:
