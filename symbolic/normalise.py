@@ -267,7 +267,7 @@ class _Reader:
         conditions, scope = [], self._end_scope([])
         for side, values, there in (("start", self.problem.start, initial), ("end", self.problem.end, final)):
             for state, value in values.items():
-                key = f"{side}.{state}"
+                key = f"{side}.{getattr(state, 'name', state)}"
                 Scope(self.problem.dynamics, self.everything, "only a state can be fixed here").read(key, state)
                 fixed = as_piecewise(self._at_end(scope.read(key, value), key))
                 # Left unevaluated, so that a zero is a number like any other and changing it compiles nothing.

@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Basic, Expr, Symbol
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
@@ -18,7 +19,7 @@ from .form import Form
 from .formula import Formula, Operation
 from .jet import Jet
 from .model import Model
-from .parts import Statement
+from .parts import Family, Statement
 
 # No compiled function reads it. It says which of them apply to a point.
 PHASE = sympy.Dummy("phase")
@@ -103,15 +104,20 @@ class Transcriber:
 
     def _copy(self, item: Any) -> Any:
         """With a formula for each expression inside. What is shared stays so, as the members of families are."""
-        if isinstance(item, Basic) and not isinstance(item, Iterable):
+        if isinstance(item, Basic) and not np.iterable(item):
             return self._formula(item)
-        if isinstance(item, str) or callable(item) or not (isinstance(item, Iterable) or is_dataclass(item)):
+        if isinstance(item, str | int | None) or callable(item):
             return item
+        if not (np.iterable(item) or is_dataclass(item)):
+            return float(item)
         if id(item) not in self._copies:
             self._copies[id(item)] = item, self._copy_of_container(item)
         return self._copies[id(item)][1]
 
     def _copy_of_container(self, item: Any) -> Any:
+        if isinstance(item, Family):  # its labels are text, even if they are given as numbers
+            members = {f"{label}": self._copy(sums) for label, sums in item.members.items()}
+            return Family(self._copy(item.relation), members)
         if is_dataclass(item) and not isinstance(item, type):
             return replace(item, **{own.name: self._copy(getattr(item, own.name)) for own in fields(item)})
         if isinstance(item, Mapping):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from dataclasses import fields
 
+import numpy as np
 import pytest
 import sympy
 from hypothesis import given
@@ -138,6 +139,25 @@ def test_a_second_run_does_without_sympy_and_gives_the_same(cracow):
     assert has_sympy == "False"
     assert result["objective"] == pytest.approx(435.46141959, rel=1e-10)
     assert result["sensitivities"] == pytest.approx(dict(cracow.sensitivities), rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("column", [list, np.array, sympy.Matrix, sympy.ImmutableMatrix, lambda own: sympy.Tuple(*own)])
+def test_any_kind_of_symbol_sequence_or_label_is_described(column):
+    """The drift carries x by 3, so a constant control of −2 brings it to 1."""
+    (t, u, w, z, a), x = sympy.symbols("t u w z a"), sympy.Dummy("x")
+    problem = pmp.Problem(
+        interval=(t, 0, 1),
+        dynamics={x: u + w},
+        controls=[u],
+        integral=u**2,
+        start={x: np.int64(0)},
+        end={x: 1},
+        constants={a: np.array(2.0)},
+        tables={w: pmp.Table(column([0, 1]), column([a, a**2]))},
+        constraints={"limit": pmp.Family(z <= 9, {sympy.S(1): {z: x}, np.int64(2): {z: -x}, (3, a): {z: a * x}})},
+    )
+    solution = pmp.solve(problem)
+    assert (solution.objective, solution.sensitivities["a"]) == pytest.approx((4, 10))
 
 
 @pytest.mark.parametrize("name", ["s_1", "nu_1", "phase", "u_rest", "step_1", "no_control", "free"])
