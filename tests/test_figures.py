@@ -2,17 +2,22 @@
 
 import base64
 import csv
+import io
+import re
 import shutil
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
+import matplotlib.image
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
+from matplotlib.patches import Circle
 from matplotlib.transforms import Bbox
+from PIL import Image
 from textbook import MASS, REST_TO_REST, control
 
 import pmp
@@ -96,6 +101,44 @@ def test_each_line_of_a_label_has_its_outline_and_is_parsed_once(cracow, monkeyp
         assert symbol.x1 < unit.x0
         text = label.get_window_extent(FigureCanvasAgg(figure).get_renderer())
         assert Bbox.union([symbol, unit]).extents == pytest.approx(text.extents, abs=15)  # half a line
+
+
+def pixels(png):
+    return matplotlib.image.imread(io.BytesIO(png))
+
+
+@pytest.mark.parametrize("settings", [{}, {"savefig.transparent": True}, {"savefig.facecolor": "yellow"}])
+def test_a_recording_has_the_pixels_of_its_figure(settings):
+    def draw():
+        axes = Figure((6.5, 2), rendering.DOTS_PER_INCH).subplots()
+        (line,) = axes.plot([0, 1, np.nan, 2, 3], [0, 9, 1, 1, 2], "--o", label="clipped")
+        line.set_clip_path(Circle((0.5, 0.5), 0.5, transform=axes.transAxes))
+        axes.axvspan(0.5, 9, hatch="///", alpha=0.4)
+        axes.hlines([1, 2], 0, 9, ["red", "green"], ":")
+        axes.set(xlim=(0, 3), ylim=(0, 3), ylabel="upright")
+        axes.legend()
+        return axes.figure
+
+    with rendering.off_screen(), matplotlib.rc_context(settings):
+        ours = pixels(rendering.files(draw(), ["png"])["png"])
+        draw().savefig(theirs := io.BytesIO(), format="png")
+    assert (np.abs(ours - pixels(theirs.getvalue())) > 0.1).mean() < 1e-4
+
+
+def test_a_png_states_its_resolution_and_its_maker():
+    with rendering.off_screen():
+        png = Image.open(io.BytesIO(rendering.files(rendering.trial_figure().figure, ["png"])["png"]))
+    assert (png.size, png.info["Software"]) == ((1300, 200), "written by pmp")
+    assert png.info["dpi"] == pytest.approx((200, 200), abs=0.01)
+    png.verify()
+
+
+def test_a_label_has_the_same_place_in_every_format(cracow):
+    with rendering.off_screen(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        svg = rendering.files(figure := rendering.figure_of(cracow.plot_hamiltonian), ["svg"])["svg"].decode()
+        box = figure.axes[1].yaxis.label.get_window_extent()
+    right, down = map(float, re.search(r"translate\((\S+) (\S+)\)[^>]*>mass so far", svg).groups())
+    assert box.padded(1).contains(right * figure.dpi / 72, figure.bbox.height - down * figure.dpi / 72)
 
 
 def test_a_minus_sign_needs_no_font_of_its_own(cracow):

@@ -64,7 +64,10 @@ def _fix_ticks(axis: Axis) -> None:
 
 
 def _fix_label(axis: Axis, middle: tuple[float, float]) -> None:
-    """At its present distance from the `middle` of its side, so that drawing it does not measure the ticks again."""
+    """At its present distance from the `middle` of its side, so that drawing it does not measure the ticks again.
+
+    That distance is in dots, so the figure must be drawn at its own resolution, as it is for a recording.
+    """
     label, to_page = axis.label, axis.axes.transAxes
     offset = label.get_transform().transform(label.get_position()) - to_page.transform(middle)
     axis.set_label_coords(*middle, to_page + Affine2D().translate(*offset))

@@ -1,4 +1,4 @@
-"""A figure as the bytes of its files. It is laid out once, and then drawn once for each format."""
+"""A figure as the bytes of its files. It is laid out and recorded once, and then played into each format."""
 
 import io
 from collections.abc import Callable, Collection, Iterator
@@ -7,14 +7,17 @@ from functools import partial
 from typing import Any
 
 import matplotlib
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from ..results import to_output
 from ..surroundings import ignoring
 from .figures.axis import show_in
 from .figures.canvas import STYLE, new_figure, panels
 from .layout import lay_out
 from .outlines import Ruler, replace_by_outline
+from .png import as_png
+from .recording import recorded
 from .units import Unit
 from .writing import MARK
 
@@ -22,7 +25,6 @@ DOTS_PER_INCH = 200
 # One for all figures, as matplotlib keeps the sizes of texts by renderer.
 _RULER = Ruler(DOTS_PER_INCH)
 _METADATA: dict[str, dict[str, Any]] = {
-    "png": {"Software": MARK},
     "svg": {"Creator": MARK, "Date": None},
     "pdf": {"Creator": MARK, "CreationDate": None},
 }
@@ -36,6 +38,12 @@ _SAVING: dict[Any, Any] = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }
+
+
+class _MeasuringCanvas(FigureCanvasBase):
+    def get_renderer(self) -> Ruler:
+        """The layout asks for it."""
+        return _RULER
 
 
 @contextmanager
@@ -56,7 +64,8 @@ def figure_of(draw: Callable[[], Any]) -> Figure:
 
 
 def trial_figure() -> Any:
-    """The least that makes matplotlib load its writers, the fonts and the grammar of mathematics."""
+    """The least that loads our figures' code, matplotlib's writers, the fonts and the grammar of mathematics."""
+    to_output.figures("curves")
     with panels(None, 1, 0.1) as (axes,):
         axes.set(xticks=[0], yticks=[])
         show_in(axes.yaxis, Unit(), r"$\lambda_\mathrm{x}$", is_math=True)
@@ -65,15 +74,18 @@ def trial_figure() -> Any:
 
 def files(figure: Figure, kinds: Collection[str]) -> dict[str, bytes]:
     """By format. Afterwards the figure's axes are in the places that they have in the files."""
-    FigureCanvasAgg(figure)  # the layout and the PNG share its renderer, and so what that has measured
+    _MeasuringCanvas(figure)
     for label in lay_out(figure, _RULER):
         if label.get_parse_math() and label.get_path_effects():
             replace_by_outline(figure, label, _RULER)
-    return {kind: _saved(figure, kind) for kind in kinds}
+    ready = recorded(figure, _RULER)
+    return {kind: _saved(ready, kind) for kind in kinds}
 
 
 def _saved(figure: Figure, kind: str) -> bytes:
-    # zlib's usual level takes half as long again, for a file that is a fifth smaller.
-    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=DOTS_PER_INCH, metadata=_METADATA[kind], **quick)
+    stream = io.BytesIO()
+    if kind == "png":
+        figure.savefig(stream, format="rgba", dpi=DOTS_PER_INCH)
+        return as_png(stream.getvalue(), figure.canvas.get_width_height()[0], DOTS_PER_INCH, MARK)
+    figure.savefig(stream, format=kind, dpi=DOTS_PER_INCH, metadata=_METADATA[kind])
     return stream.getvalue()
