@@ -1,8 +1,8 @@
 """The barrier method with a filter, of Wächter and Biegler, for a whole programme.
 
-These are IPOPT's steps and, but for one, its constants, so the two nearly always find the same minimum. On a programme
-this small, IPOPT's general linear algebra and its calls back to Python take several times as long. This method has no
-restoration phase and gives no verdicts. It only tries, and where it does not reach a minimum, IPOPT starts afresh.
+These are IPOPT's steps and constants, so the two nearly always find the same minimum. But on a programme this small,
+IPOPT's general linear algebra and its calls back to Python take several times as long. This method has no restoration
+phase and gives no verdicts. It only tries, and where it does not reach a minimum, IPOPT starts afresh.
 """
 
 from collections.abc import Callable
@@ -20,8 +20,6 @@ from .slack_form import Point, SlackForm
 MAX_ITERATIONS, MAX_ACCEPTABLE = 300, 15
 # The barrier is lowered once the errors are within this many times itself: to this share or this power of itself.
 CENTRED, BARRIER_SHARE, BARRIER_POWER, LAST_BARRIER = 10.0, 0.2, 1.5, TOLERANCE / 11
-# The first barrier settles which minimum is found. The later ones only lead to it, and are followed more loosely.
-NEARLY_CENTRED = 100.0
 # A shift of the Hessian starts at the first, or at the last one over DECAY, and grows until it is enough.
 FIRST_SHIFT, FIRST_GROWTH, DECAY, GROWTH, LARGEST_SHIFT = 1e-4, 100.0, 3.0, 8.0, 1e12
 # A first estimate of the multipliers is not used if it is larger than this.
@@ -33,7 +31,7 @@ def minimise(programme: Programme, x: Array, warm: bool, tick: Callable[[], obje
     form = SlackForm(programme, x)
     newton = NewtonSystem(form.size, form.inequalities, form.bounds, form.rows, form.columns)
     point, barrier, shift, acceptable = _first_point(form, newton, warm), first_barrier(warm), 0.0, 0
-    filter_, is_convex, centred = Filter(point.violation), False, CENTRED
+    filter_, is_convex = Filter(point.violation), False
     for _ in range(MAX_ITERATIONS):
         tick()
         error, least, most = point.errors()
@@ -45,9 +43,8 @@ def minimise(programme: Programme, x: Array, warm: bool, tick: Callable[[], obje
             status = CONVERGED[0] if max(error, most) <= TOLERANCE else CONVERGED[1]
             return form.outcome(status, point) if is_convex else None
 
-        while barrier > LAST_BARRIER and max(error, most - barrier, barrier - least) <= centred * barrier:
+        while barrier > LAST_BARRIER and max(error, most - barrier, barrier - least) <= CENTRED * barrier:
             barrier = max(min(BARRIER_SHARE * barrier, barrier**BARRIER_POWER), LAST_BARRIER)
-            centred = NEARLY_CENTRED
             filter_.clear()
         newton.fill(point.second_derivatives, point.duals / point.slack)
         is_convex = newton.factorise(0.0)
