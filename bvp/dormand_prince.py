@@ -320,4 +320,23 @@ def march(
     result[0], result[1], result[2], result[3] = ARRIVED, b, used, count
 
 
-EXPORTED = {march: "void(i8, i8, i8, i8, i8, i8, f8, f8, i8, i8, f8, i8, i8, i8, i8, i8, i8, i8)"}
+def interpolate(records_at: int, steps: int, n: int, low: float, high: float, t_at: int, count: int, y_at: int) -> None:
+    """The dense output at `count` places, each moved to between `low` and `high`, from the records of some `steps`."""
+    records, places, y = _matrix(records_at, steps, 2 + 8 * n), _vector(t_at, count), _matrix(y_at, count, n)
+    direction = 1.0 if records[0, 1] >= 0 else -1.0
+    for k in range(count):
+        t = low if places[k] < low else high if places[k] > high else places[k]
+        step, after = 0, steps
+        while after - step > 1:
+            middle = (step + after) // 2
+            step, after = (middle, after) if (t - records[middle, 0]) * direction >= 0 else (step, middle)
+        s, c = (t - records[step, 0]) / records[step, 1], _matrix(records[step].ctypes.data + 16, 8, n)
+        for i in range(np.uint64(n)):
+            higher = c[4, i] + s * (c[5, i] + (1 - s) * (c[6, i] + s * c[7, i]))
+            y[k, i] = c[0, i] + s * (c[1, i] + (1 - s) * (c[2, i] + s * (c[3, i] + (1 - s) * higher)))
+
+
+EXPORTED = {
+    march: "void(i8, i8, i8, i8, i8, i8, f8, f8, i8, i8, f8, i8, i8, i8, i8, i8, i8, i8)",
+    interpolate: "void(i8, i8, i8, f8, f8, i8, i8, i8)",
+}

@@ -1,6 +1,6 @@
 """Integrating a segment from node to node, by the compiled method of Dormand and Prince."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from ctypes import CFUNCTYPE, c_double, c_int64
 from typing import NamedTuple
 
@@ -10,29 +10,40 @@ from .addresses import address_of
 from .outcomes import ARRIVED, FAILED, GREW, NO_ROOM, REMEMBERED
 from .problem import Array, CompiledField
 
-__all__ = ["ARRIVED", "FAILED", "MAX_NODES", "Integrator", "March", "use_machine_code"]
+__all__ = ["ARRIVED", "FAILED", "MAX_NODES", "Integrator", "March", "dense_output", "use_machine_code"]
 
 MAX_NODES = 100_000
 # Room for so many further nodes, and for so many steps. If that is too little, it is multiplied and the work repeated.
 SPARE_ROWS, RECORDS, MORE_ROOM = 8, 256, 8
 
-_compiled: list[Callable[..., None]] = []
+_PROTOTYPES = {
+    "march": CFUNCTYPE(None, *[c_int64] * 6, c_double, c_double, c_int64, c_int64, c_double, *[c_int64] * 7),
+    "interpolate": CFUNCTYPE(None, *[c_int64] * 3, c_double, c_double, *[c_int64] * 3),
+}
+_compiled: dict[str, Callable[..., None]] = {}
 
 
-def use_machine_code(address: int) -> None:
-    """For a caller that keeps `dormand_prince.march` compiled itself, and so is spared starting numba."""
-    _compiled[:] = [
-        CFUNCTYPE(None, *[c_int64] * 6, c_double, c_double, c_int64, c_int64, c_double, *[c_int64] * 7)(address)
-    ]
+def use_machine_code(addresses: Mapping[str, int]) -> None:
+    """For a caller that keeps the functions of `dormand_prince` compiled itself, and so is spared starting numba."""
+    _compiled.update({name: prototype(addresses[name]) for name, prototype in _PROTOTYPES.items()})
 
 
-def _function() -> Callable[..., None]:
-    if not _compiled:
+def _function(name: str) -> Callable[..., None]:
+    if name not in _compiled:
         from . import dormand_prince
         from .compiling import cached
 
-        _compiled.append(cached(dormand_prince.EXPORTED[dormand_prince.march])(dormand_prince.march))
-    return _compiled[0]
+        function = getattr(dormand_prince, name)
+        _compiled[name] = cached(dormand_prince.EXPORTED[function])(function)
+    return _compiled[name]
+
+
+def dense_output(records: Array, low: float, high: float, t: Array) -> Array:
+    """From the records of consecutive steps, shape (*t.shape, n). Beyond `low` and `high` it keeps its value there."""
+    n = (records.shape[1] - 2) // 8
+    y = np.empty((*t.shape, n))
+    _function("interpolate")(address_of(records), len(records), n, low, high, address_of(t), t.size, address_of(y))
+    return y
 
 
 class March(NamedTuple):
@@ -59,7 +70,7 @@ class Integrator:
         self._n, self._intervals, self._columns = n, len(fractions) - 1, n + field.parameters
         self._mesh = np.concatenate((np.zeros(REMEMBERED * self._intervals), fractions, breaks, scale))
         self._given = field.address, field.context, n, len(fractions), len(breaks), address_of(self._mesh)
-        self._function = _function()
+        self._function = _function("march")
 
     def forget_steps(self) -> None:
         """They may be needlessly short for other values, or at a looser tolerance."""

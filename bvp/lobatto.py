@@ -8,7 +8,6 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .problem import Array
-from .solution import dense_basis
 from .stages import transform
 
 STAGES = 8
@@ -22,7 +21,8 @@ POINTS = (_ROOTS + 1) / 2
 INTEGRALS = np.ascontiguousarray(legendre.legval(_ROOTS[1:], legendre.legint(_LAGRANGE, lbnd=-1)).T / 2)
 WEIGHTS = INTEGRALS[-1]
 
-_TO_DENSE = np.linalg.inv(dense_basis(POINTS))
+# The basis of the dense output is 1, s, s (1 − s), s² (1 − s), … up to degree 7, for the fraction s of a step.
+_TO_DENSE = np.linalg.inv(np.array([POINTS ** ((k + 1) // 2) * (1 - POINTS) ** (k // 2) for k in range(STAGES)]).T)
 
 
 def polynomials(values: Array) -> Array:

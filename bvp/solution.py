@@ -6,10 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .integrator import dense_output
 from .problem import Array
-
-# Dense output copies a step's coefficients for each place, about so many at a time. Those stay in the cache.
-MOST_COPIED = 15_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +100,8 @@ class Solution:
         [[0.25, 0.5]]
         """
         low, high = sorted(self.points[segment : segment + 2].tolist())
-        places = np.minimum(np.maximum(np.asarray(t, float), low), high)
-        y = _interpolate(self._records[segment], places.ravel()).T
-        return y.reshape(len(y), *places.shape)
+        y = dense_output(self._records[segment], low, high, np.array(t, float, order="C"))
+        return y.transpose(-1, *range(y.ndim - 1))
 
     def steps(self, segment: int) -> Array:
         """The ends of the integrator's steps on a segment, or of the intervals of collocation.
@@ -156,23 +153,3 @@ class NoConvergence(RuntimeError):
     def __init__(self, message: str, last: Solution | None = None, out_of_order: bool = False) -> None:
         super().__init__(message)
         self.last, self.out_of_order = last, out_of_order
-
-
-def _interpolate(records: Array, t: Array) -> Array:
-    """Dense output at t, shape (len(t), n), from the records of consecutive steps."""
-    starts, widths = records[:, 0], records[:, 1]
-    steps = starts[1:].searchsorted(t, "right") if widths[0] >= 0 else (-starts[1:]).searchsorted(-t, "right")
-    basis = dense_basis((t - starts[steps]) / widths[steps])[:, None]
-    coefficients = records[:, 2:].reshape(len(records), 8, -1)
-    y, chunk = np.empty((len(t), 1, coefficients.shape[2])), 1 + MOST_COPIED // records.shape[1]
-    for first in range(0, len(t), chunk):
-        own = slice(first, first + chunk)
-        np.matmul(basis[own], coefficients[steps[own]], y[own])
-    return y[:, 0]
-
-
-def dense_basis(fractions: Array) -> Array:
-    """The polynomials 1, s, s (1 − s), s² (1 − s), … up to degree 7, with a row for each fraction s of a step."""
-    factors = np.ones((len(fractions), 8))
-    factors[:, 1::2], factors[:, 2::2] = fractions[:, None], 1 - fractions[:, None]
-    return factors.cumprod(axis=1)

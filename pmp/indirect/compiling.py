@@ -23,5 +23,5 @@ def compiled(model: Description, announce: Callable[[str], object] = str) -> Sys
     """`announce` is told what is about to be compiled. Once all is in the cache, numba is not even imported."""
     with ROUTINES.in_background():
         system = System(model, announce)
-        integrator.use_machine_code(ROUTINES.addresses(partial(announce, "the integrator"))["march"])
+        integrator.use_machine_code(ROUTINES.addresses(partial(announce, "the integrator")))
     return system
