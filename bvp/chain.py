@@ -4,6 +4,7 @@ That multiplies the intervals' matrices as single shooting does, and is several 
 used only where a trial shows that the product has lost few digits. Newton's residuals do not pass through it.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,7 @@ class Elimination(Factorisation):
         self._free = np.r_[:n, self._p : matrix.size]
         self._of_conditions, self._by_p = rest[self._conditions], rest[:, self._p :][self._steps]
         self._transitions: list[Any] = [
-            matrix.transitions[node + 1]
-            if node + 1 in matrix.transitions
-            else rest[row : row + n, n * node : n * node + n]
+            matrix.transitions[node + 1] if node + 1 in matrix.transitions else _across_point(rest, row, n * node, n)
             for node, row in enumerate(firsts)
         ]
         sums: Any = np.bincount(rows, np.abs(values) * size[columns], matrix.size)
@@ -91,12 +90,12 @@ class Elimination(Factorisation):
         by_p, varied = self._by_p[:, used].toarray(), np.r_[:n, n + used]
         sensitivities = np.eye(n, len(varied))
         for node, transition in enumerate(self._transitions, 1):
-            sensitivities = transition @ sensitivities
+            if transition is not None:
+                sensitivities = transition @ sensitivities
             sensitivities[:, n:] += by_p[n * (node - 1) : n * node]
             if of_conditions.indptr[n * node] < of_conditions.indptr[n * (node + 1)]:
-                block = of_conditions[:, n * node : n * (node + 1)].tocsr()
-                rows = np.flatnonzero(np.diff(block.indptr))
-                condensed[np.ix_(rows, varied)] += block[rows] @ sensitivities
+                rows, block = _rows_in_use(of_conditions, n * node, n)
+                condensed[rows[:, None], varied] += block @ sensitivities
         return condensed
 
     def _solve(self, right: Array, transposed: bool = False) -> Array:
@@ -117,15 +116,34 @@ class Elimination(Factorisation):
         """All unknowns from the free ones, such that the steps have this right-hand side."""
         n = self._n
         x = np.concatenate([free[:n], self._by_p @ free[n:] - right[self._steps], free[n:]])
-        nodes = x[: self._p].reshape(-1, n)
-        for node, transition in enumerate(self._transitions):
-            nodes[node + 1] += transition @ nodes[node]
+        for transition, (before, after) in zip(self._transitions, pairwise(x[: self._p].reshape(-1, n)), strict=True):
+            after += before if transition is None else transition @ before
         return x
 
     def _backwards(self, right: Array) -> tuple[Array, Array]:
         """Weights of the steps whose sum is `right` in all but the free columns, and what it then lacks in those."""
         nodes = right[: self._p].reshape(-1, self._n).copy()
-        for node in reversed(range(len(self._transitions))):
-            nodes[node] += self._transitions[node].T @ nodes[node + 1]
+        for transition, (after, before) in zip(self._transitions[::-1], pairwise(nodes[::-1]), strict=True):
+            before += after if transition is None else after @ transition
         weights = -nodes[1:].ravel()
         return weights, np.concatenate([nodes[0], right[self._p :] - weights @ self._by_p])
+
+
+def _across_point(matrix: Any, row: int, column: int, n: int) -> Any:
+    """The block of an interior point in a matrix of compressed rows. None stands for the identity, as most are."""
+    entries = slice(matrix.indptr[row], matrix.indptr[row + n])
+    columns, values = matrix.indices[entries] - column, matrix.data[entries]
+    rows, within = np.arange(n).repeat(np.diff(matrix.indptr[row : row + n + 1])), (columns >= 0) & (columns < n)
+    if within.sum() == n and (rows == columns)[within].all() and (values[within] == 1).all():
+        return None
+    return matrix[row : row + n, column : column + n]
+
+
+def _rows_in_use(matrix: Any, column: int, n: int) -> tuple[Any, Array]:
+    """Those with entries in n columns of a matrix of compressed columns, and the dense block that they have there."""
+    starts = matrix.indptr[column : column + n + 1]
+    entries = slice(starts[0], starts[-1])
+    rows, places = np.unique(matrix.indices[entries], return_inverse=True)
+    block = np.zeros((len(rows), n))
+    block[places, np.arange(n).repeat(np.diff(starts))] = matrix.data[entries]
+    return rows, block

@@ -24,7 +24,7 @@ UNDETERMINED = 1e8
 # Shooting is not worth trying where the stiffness exceeds this in most places.
 TOO_STIFF = 1e5
 # A guess that is off by more than this share gets a Jacobian of its own.
-NEARBY = 0.01
+NEARBY = 0.05
 # An interval of collocation costs the cube of seven times the number of states.
 MOST_COLLOCATED_STATES = 32
 
