@@ -71,18 +71,18 @@ def _eliminate(matrix: Any, right: Any) -> None:
         for row in range(i + 1, size):
             if abs(matrix[row, i]) > abs(matrix[pivot, i]):
                 pivot = row
-        for j in range(size):
+        for j in range(i, size):
             matrix[i, j], matrix[pivot, j] = matrix[pivot, j], matrix[i, j]
         inverse = 1 / matrix[i, i]
         for j in range(columns):
             right[i, j], right[pivot, j] = right[pivot, j], right[i, j]
             right[i, j] *= inverse
-        for j in range(size):
+        for j in range(i + 1, size):
             matrix[i, j] *= inverse
         for row in range(size):
             factor = matrix[row, i]
             if row != i and factor != 0.0:
-                for j in range(size):
+                for j in range(i + 1, size):
                     matrix[row, j] -= factor * matrix[i, j]
                 for j in range(columns):
                     right[row, j] -= factor * right[i, j]
@@ -113,6 +113,16 @@ def _linearise_law(law: Any, terms: Any, mu: Any, outputs: Any, matrix: Any, rig
 
 
 @inner
+def _has_curved_constraint(law: Any, terms: Any, out: Any) -> bool:
+    """In the controls. If none is, Newton's first step does not depend on the multipliers that it starts from."""
+    for k in range(1, 1 + law.active):
+        for pair in range(law.controls * (law.controls + 1) // 2):
+            if out[k, 1 + terms[k].symbols + pair] != 0.0:
+                return True
+    return False
+
+
+@inner
 def _solve_law(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, matrix: Any, right: Any) -> bool:
     """Newton's method from the controls in v. It leaves each term's inputs in its row of x, and likewise `out`."""
     m, scale = law.controls, reals(law.control_scale)
@@ -124,6 +134,8 @@ def _solve_law(law: Any, terms: Any, v: Any, mu: Any, x: Any, out: Any, matrix: 
         if iteration != 1 or not law.active:  # iteration 0 does not move the controls
             for k in range(law.term_count):
                 at_controls(terms[k], BY_CONTROLS, u, x[k], out[k])
+        if iteration == 0 and not _has_curved_constraint(law, terms, out):
+            continue
         _linearise_law(law, terms, mu, out, matrix, right)
         if iteration == 0:  # least-squares multipliers, as the constraints' curvature may be all there is
             for i in range(m):

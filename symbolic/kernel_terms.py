@@ -27,18 +27,33 @@ from .kernel_basics import (
 )
 from .kernel_records import BY_CONTROLS, BY_VARIABLES, HESSIAN, LANES, SLIDES, TERM, VALUE, VECTORISED
 
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    vector = _VECTOR(0.0)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, number, ir.IntType(64)(lane))
+    return vector
+
+
+@intrinsic
+def _fill_lanes(_typing: Any, target: Any, number: Any) -> Any:
+    """As one vector operation. A vector that was written number by number is slow to read."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        builder.store(_in_every_lane(builder, args[1]), builder.inttoptr(args[0], _VECTOR.as_pointer()), align=8)
+
+    return types.void(types.int64, types.float64), generate
+
 
 @intrinsic
 def _add_to_lanes(_typing: Any, target: Any, factor: Any, source: Any) -> Any:
     """As one vector operation. LLVM would not make one of a loop, as the two might overlap."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        target, source = (builder.inttoptr(address, vector.as_pointer()) for address in (args[0], args[2]))
-        factors = vector(0.0)
-        for lane in range(LANES):
-            factors = builder.insert_element(factors, args[1], ir.IntType(64)(lane))
-        change = builder.fmul(factors, builder.load(source, align=8))
+        target, source = (builder.inttoptr(address, _VECTOR.as_pointer()) for address in (args[0], args[2]))
+        change = builder.fmul(_in_every_lane(builder, args[1]), builder.load(source, align=8))
         builder.store(builder.fadd(builder.load(target, align=8), change), target, align=8)
 
     return types.void(types.int64, types.float64, types.int64), generate
@@ -48,19 +63,21 @@ def values(address: int, count: int, points: int, table: int) -> None:
     """Every term of a list at every point. The points go through in blocks, the last padded with its last point."""
     law = law_at(address)
     terms, size, row = terms_of(law), point_size(law), 8 * LANES
-    memory = malloc(row * (size + law.width + 1))
-    block, x, out = matrix_at(memory, size, LANES), memory + row * size, memory + row * (size + law.width)
+    memory = malloc(row * (size + law.width + 2))
+    v = memory + -memory % row  # so that no vector lies across two lines of the cache
+    block, x, out = matrix_at(v, size, LANES), v + row * size, v + row * (size + law.width)
     for first in range(0, count, LANES):
         for lane in range(LANES):
             for j in range(size):
                 block[j, lane] = reals(points)[min(first + lane, count - 1) * size + j]
         for k in range(law.term_count):
             term = terms[k]
-            start, column, weight = integers(term.start), integers(term.column), reals(term.weight)
+            offset, weight = reals(term.offset), reals(term.weight)
+            target, source = integers(term.row), integers(term.column)
             for i in range(term.inputs):
-                vector_at(x + row * i, LANES).fill(reals(term.offset)[i])
-                for entry in range(start[i], start[i + 1]):
-                    _add_to_lanes(x + row * i, weight[entry], memory + row * column[entry])
+                _fill_lanes(x + row * i, offset[i])
+            for entry in range(integers(term.start)[term.inputs]):
+                _add_to_lanes(x + row * target[entry], weight[entry], v + row * source[entry])
             call(term.jet, VECTORISED, x, out)
             for lane in range(min(LANES, count - first)):
                 reals(table)[(first + lane) * law.term_count + k] = reals(out)[lane]
@@ -122,7 +139,7 @@ def _first_violated(law: Any, terms: Any, suspect: int, u: Any, v: Any, x: Any, 
 def _at_candidates(term: Any, x: Any, candidates: Any, lanes: Any, values: Any) -> None:
     """A gathered term's value at each row of controls. `values` has room for a whole last block."""
     for i in range(term.inputs):
-        lanes[i].fill(x[i])
+        _fill_lanes(lanes[i].ctypes.data, x[i])
     for first in range(0, len(candidates), LANES):
         for lane in range(min(LANES, len(candidates) - first)):
             for i in range(candidates.shape[1]):
