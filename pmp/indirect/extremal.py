@@ -1,5 +1,6 @@
 """A solution of the multipoint problem, in the terms of the maximum principle with directly adjoined constraints."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,7 +11,6 @@ import scipy
 
 import bvp
 from symbolic import junction_rule
-from symbolic.interval import just_before
 from symbolic.law import Law
 from symbolic.system import System
 from symbolic.term import Array
@@ -97,7 +97,8 @@ class Extremal:
     def segment_at(self, t: Array, side: Literal["left", "right"] = "right", phases: Indices | None = None) -> Indices:
         """With `phases`, each place gets the nearest segment of its own phase."""
         if not self.system.events:
-            return self._nearest(self.segments, t, side)
+            segments, starts = self._in_order
+            return segments[starts.searchsorted(t, side)]
         if phases is None:
             edges = self.arcs.phase_edges
             with_length = np.flatnonzero(np.diff(edges) > 0)
@@ -109,6 +110,18 @@ class Extremal:
                 [k for k in own if k in self.segments] or own, t[phases == phase], side
             )
         return found
+
+    @cached_property
+    def _in_order(self) -> tuple[Indices, Array]:
+        """The `segments`, and where each but the first takes over."""
+        return np.array(self.segments), np.maximum.accumulate(self.edges[self.segments])[1:]
+
+    def _by_segment(self, t: Array, phases: Indices | None) -> list[tuple[int, Flags | slice]]:
+        """Each segment that has some of the places, with their rows. Mostly one has them all."""
+        segments = self.segment_at(t, phases=phases)
+        if len(found := set(segments.tolist())) == 1:
+            return [(found.pop(), slice(None))]
+        return [(segment, segments == segment) for segment in found]
 
     def _nearest(self, segments: list[int], t: Array, side: Literal["left", "right"]) -> Indices:
         return np.array(segments)[np.searchsorted(np.maximum.accumulate(self.edges[segments])[1:], t, side)]
@@ -125,8 +138,8 @@ class Extremal:
 
     def inside(self, segment: int, t: Array) -> Array:
         """The segment's last place is moved a hair back, so that data which steps there has its left value."""
-        start, end = self.edges[segment : segment + 2]
-        return np.where(t >= end, np.maximum(just_before(end), start), t)
+        start, end = self.edges[segment : segment + 2].tolist()
+        return np.where(t >= end, max(math.nextafter(end, -math.inf), start), t)
 
     def z(self, segment: int, t: Array) -> Array:
         """The shooting's own (y, λ), shape (k, 2n). On a boundary arc this λ is that of indirect adjoining."""
@@ -151,17 +164,16 @@ class Extremal:
 
     def points(self, t: Array, phases: Indices | None = None) -> Array:
         """v at any places, shape (k, size)."""
-        v, segments = np.empty((len(t), self.system.columns.size)), self.segment_at(t, phases=phases)
-        for segment in np.unique(segments):
-            v[segments == segment] = self.values(segment, t[segments == segment]).v
+        v = np.empty((len(t), self.system.columns.size))
+        for segment, own in self._by_segment(t, phases):
+            v[own] = self.values(segment, t[own]).v
         return v
 
     def canonical(self, t: Array, phases: Indices | None = None) -> Array:
         """The (y, λ) of `points`, for which the control law is needed only on a boundary arc."""
-        columns, segments = self.system.columns, self.segment_at(t, phases=phases)
+        columns = self.system.columns
         z = np.empty((len(t), 2 * columns.n))
-        for segment in np.unique(segments):
-            own = segments == segment
+        for segment, own in self._by_segment(t, phases):
             on_boundary = self.system.constraints.pure(self.arcs.laws[segment].active.constraints)
             z[own] = self.values(segment, t[own]).v[:, columns.z] if on_boundary else self.z(segment, t[own])
         if self.arcs.within_edge[-1] is not None:

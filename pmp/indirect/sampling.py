@@ -48,9 +48,9 @@ class Sample:
         return np.where(is_noise, 0.0, self.multipliers)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def samples_of(extremal: Extremal) -> list[Sample]:
-    """One for each segment. The certificate and the repair look at the same ones."""
+    """One for each segment. The certificate, the repair and the indicators of a sweep look at the same ones."""
     segments = sorted({*extremal.segments, *extremal.empty_segments})
     return in_parallel(partial(_sample, extremal), segments, extremal.system.columns.n)
 

@@ -89,6 +89,8 @@ class _Detector:
         self.segments: list[_Segment] = []
         self.junctions: list[Junction] = []
         self._without_minimum = 0
+        # Where a law has failed and none could take over, by what was imposed and the last place at which it held.
+        self._dead_ends: dict[tuple[ActiveSet, float], float] = {}
         self._batch = max(LEAST_BATCH, NUMBERS_IN_BATCH // (system.columns.size + len(system.constraints)))
 
     def law(self, segment: _Segment) -> Law:
@@ -129,10 +131,15 @@ class _Detector:
 
     def _past_change(self, imposed: ActiveSet, times: Array, known_place: float | None) -> Array:
         """Change the law, which fails at the first of the times. Returns the times that are still to be seen."""
-        t = times[0]
-        if known_place is None and self.segments:
+        t, changed = times[0], False
+        if known_place is not None or not self.segments:
+            changed = self._change(imposed, t, t if known_place is None else known_place)
+        elif (key := (imposed, self.segments[-1].times[-1])) in self._dead_ends:
+            t = self._dead_ends[key]
+        else:
             t = self._first_failure(self.segments[-1].times[-1], t)
-        changed = self._change(imposed, t, t if known_place is None else known_place)
+            if not (changed := self._change(imposed, t, t)):
+                self._dead_ends[imposed, self.segments[-1].times[-1]] = t
         if not changed and not self._change(imposed, times[0], t):
             # No control is admissible here, or the estimate is too rough to tell. The last law carries on.
             times, self._without_minimum = times[1:], self._without_minimum + 1
