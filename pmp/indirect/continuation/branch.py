@@ -18,6 +18,7 @@ from ..estimate import Estimate
 from ..extremal import Extremal
 from ..jacobians import SharedJacobian
 from ..retries import simplified, singular_matrices_fail
+from ..sampling import DIFFERENTIATED_LIMIT, samples_of
 from ..solve import extremal_from, shoot_and_repair, verified
 from ..start.guesses import CELLS
 from ..start.mesh import Path, even_mesh, middles
@@ -67,6 +68,12 @@ Secant = tuple[float, Estimate] | None
 
 def sampled(estimate: Estimate) -> np.ndarray:
     return estimate.z(estimate.start + SHARES * (estimate.end - estimate.start))
+
+
+def _is_plainly_wrong(extremal: Extremal) -> bool:
+    """Whether its samples already show a sign that the certificate would reject."""
+    curves = (own for sample in samples_of(extremal) for own in (sample.margins, sample.multipliers))
+    return any((own < -DIFFERENTIATED_LIMIT).any() for own in curves)
 
 
 @dataclass
@@ -121,7 +128,7 @@ class Branch:
         if len(known) < 2 or may_close(known, value) or not (extremal := self.corrected(base, known, value)):
             return None
         with suppress(Failure, NotHandled), singular_matrices_fail():
-            if (candidate := verified(extremal, self.effort)).certificate.passed:
+            if not _is_plainly_wrong(extremal) and (candidate := verified(extremal, self.effort)).certificate.passed:
                 return BranchPoint(value, simplified(shoot_and_repair, candidate, self._step_effort))
             base.known[value] = extremal
             return self.certified(value, repaired(extremal))

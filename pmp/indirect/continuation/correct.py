@@ -39,12 +39,15 @@ def corrected(
     if edges[-1] <= edges[0]:
         return None
 
+    # A smooth junction may move far while z hardly changes, so places stretch only with the other junctions.
+    anchors = _anchors(base.arcs)
+
     def z(t: Array) -> Array:
-        segments, rows = np.searchsorted(edges[1:-1], t, "right"), np.zeros((len(t), 2 * system.columns.n))
-        for k in np.unique(segments):
-            shares = (t[segments == k] - edges[k]) / (edges[k + 1] - edges[k] or 1.0)
-            for weight, own in blend:
-                rows[segments == k] += weight * own.z(k, _between(own.edges, k, shares))
+        pieces, rows = np.searchsorted(edges[anchors[1:-1]], t, "right"), np.zeros((len(t), 2 * system.columns.n))
+        for piece in set(pieces.tolist()):
+            (first, last), within = anchors[piece : piece + 2], pieces == piece
+            shares = (t[within] - edges[first]) / (edges[last] - edges[first] or 1.0)
+            rows[within] = sum(weight * _z_between(own, first, last, shares) for weight, own in blend)
         return rows
 
     def u(t: Array) -> Array:
@@ -94,6 +97,30 @@ def _blend(known: Mapping[float, Extremal], value: float) -> list[tuple[float, E
         if abs(share := (value - near) / (far - near)) < FARTHEST_EXTRAPOLATION:
             return [(1 - share, base), (share, other)]
     return [(1.0, base)]
+
+
+def _anchors(arcs: ArcSequence) -> list[int]:
+    """The edges of segments at which z or its rate may jump: all but those where the control changes smoothly."""
+    pure = [law.system.constraints.pure(law.active.constraints) for law in arcs.laws]
+    inner = [
+        k
+        for k, own in enumerate(arcs.junctions, 1)
+        if own.fixed or own.control_jumps or own.contact or own.is_event or pure[k - 1] != pure[k]
+    ]
+    return [0, *inner, len(arcs.laws)]
+
+
+def _z_between(extremal: Extremal, first: int, last: int, shares: Array) -> Array:
+    """At these shares of the way from one edge of its segments to a later one."""
+    edges = extremal.edges
+    t = edges[first] + shares * (edges[last] - edges[first])
+    if last == first + 1:
+        return extremal.z(first, t)
+    segments = first + np.searchsorted(np.maximum.accumulate(edges[first + 1 : last]), t, "right")
+    z = np.empty((len(t), 2 * extremal.system.columns.n))
+    for segment in set(segments.tolist()):
+        z[segments == segment] = extremal.z(segment, t[segments == segment])
+    return z
 
 
 def _between(edges: Array, segment: int, shares: Array) -> Array:
