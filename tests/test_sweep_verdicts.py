@@ -1,13 +1,15 @@
 """Sweeps on which the minimum is lost, or a change of structure hides between two steps."""
 
-from math import pi, sqrt
+from math import log, pi, sqrt
 
+import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from textbook import control
 
 import pmp
+from pmp.indirect.continuation.zeros import first_zero
 
 EULER = pi**2 / 4
 
@@ -93,3 +95,24 @@ def test_within_holds_the_exact_transitions(values):
     transitions = sorted(pmp.sweep("bryson-denham", "constants.xmax", values).transitions, key=lambda own: own.at)
     for transition, exact in zip(transitions, (1 / 6, 1 / 4), strict=True):
         assert abs(transition.at - exact) <= transition.within
+
+
+@pytest.mark.parametrize("values", [np.linspace(0.06, 0.14, 4), [0.12, 0.14]])
+def test_a_boundary_arc_dies_at_the_top_speed_of_the_free_rocket(values):
+    """Just before that, the multiplier on what is left of the arc is noise."""
+    sweep = pmp.sweep("goddard", "constants.vmax", values)
+    free, transition = sweep.points[-1], sweep.transitions[-1]
+    assert abs(transition.at - max(free.state("v")(arc.end) for arc in free.arcs)) <= transition.within < 1e-7
+
+
+@pytest.mark.parametrize("values", [[0.69, 0.66, 0.75, 0.6, 0.5], [0.7, 0.68, 0.9]])
+def test_interpolation_finds_the_first_of_two_zeros_that_the_secants_have_in_the_wrong_order(values):
+    x = np.array(values)
+    miss = np.polynomial.Polynomial.fit(2 - np.exp(x[:2]), x[:2], 1)(0) - log(2)
+    zero = first_zero(values, np.column_stack([log(2) + miss / 2 - x, 2 - np.exp(x)]), np.sign(miss))
+    assert abs(zero.at - log(2)) <= min(zero.error, abs(miss) / 4)
+
+
+def test_interpolation_claims_no_accuracy_across_a_turn():
+    values = [0.9, 0.5, -1.5]
+    assert first_zero(values, 1 - np.array(values)[:, None] ** 2, 1.0).error == np.inf

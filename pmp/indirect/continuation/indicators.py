@@ -14,17 +14,21 @@ from ..scales import Scales
 
 # The certificate's limit on a constraint that holds with equality.
 MET = 1e-8
+# A segment that has shrunk to the first share of the interval, and the second of its length, is as good as closed.
+# Its multipliers are then mostly noise, which would pass for roots, so only its length counts.
+CLOSED, SHRUNK = 1e-5, 0.1
 
 # Sampling takes long, and an extremal is asked again and again. This is kept for as long as it lives.
 _sampled = WeakKeyDictionary[Extremal, list[Array]]()
 
 
-def indicators(extremal: Extremal, scales: Scales) -> Array:
-    """In these scales, and in one order for every extremal with these arcs. One that does not exist here is NaN.
+def indicators(extremal: Extremal, reference: Extremal) -> Array:
+    """In the scales of a `reference` with the same arcs, and in one order for all such. One that does not exist is NaN.
 
     A margin or a multiplier is taken at each end of its segment and at its deepest dip. These are kept apart because
     one that a junction holds at zero would hide the others.
     """
+    scales, lengths = reference.scales, np.diff(extremal.edges)
     point_multipliers = np.full((len(extremal.limits), len(scales.constraint)), np.nan)
     for k, limits in enumerate(extremal.limits):
         for index, pi in limits.point_multipliers.items():
@@ -32,14 +36,15 @@ def indicators(extremal: Extremal, scales: Scales) -> Array:
     end_margins = extremal.end_margins * extremal.scales.end_condition / scales.end_condition
     end_multipliers = extremal.end_multipliers * scales.end_condition / scales.cost
     at_ends = np.where(extremal.arcs.active_ends, end_multipliers, end_margins)[extremal.system.ends.is_inequality]
-    parts = [np.diff(extremal.edges) / scales.time, point_multipliers, at_ends, _rates_on_edges(extremal, scales)]
+    parts = [lengths / scales.time, point_multipliers, at_ends, _rates_on_edges(extremal, scales)]
 
     ratio = extremal.scales.constraint / scales.constraint
     if extremal not in _sampled:
         _sampled[extremal] = _along_segments(extremal)
-    for law, rows in zip(extremal.arcs.laws, _sampled[extremal], strict=True):
+    closed = (lengths < CLOSED * scales.time) & (lengths < SHRUNK * np.diff(reference.edges))
+    for law, rows, is_closed in zip(extremal.arcs.laws, _sampled[extremal], closed, strict=True):
         of_multipliers = extremal.scales.hamiltonian / scales.hamiltonian / ratio.take(law.active.constraints)
-        parts.append(rows * np.concatenate([ratio, of_multipliers]))
+        parts.append(rows * (np.nan if is_closed else np.concatenate([ratio, of_multipliers])))
     found = np.concatenate([part.ravel() for part in parts])
     return np.where(found < np.inf, found, np.nan)
 

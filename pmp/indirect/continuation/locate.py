@@ -1,4 +1,7 @@
-"""The value of a number at which a sequence of arcs stops being right, by the secant method on its indicators."""
+"""The value of a number at which a sequence of arcs stops being right, by the secant method on its indicators.
+
+Where more than two values are known, inverse interpolation improves on the secant.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +10,12 @@ import numpy as np
 
 from ..extremal import Extremal
 from .indicators import indicators
+from .zeros import first_zero
 
 # Shares of the size of the number: the first step, and the step after which the secant's error is about 1e-9.
 PROBE, LAST_STEP = 1e-3, 2e-6
+# A step below this share is the last too, if a polynomial through at most so many values has located the root.
+SHORT_STEP, MOST_INTERPOLATED = 1e-4, 5
 # A solution certified just past a transition may lie this far on the wrong side of it.
 SLACK = 1e-2
 # An indicator that changes by less than this is held at zero by a junction, and one below minus this has failed.
@@ -49,17 +55,18 @@ def first_root(
         last, value = earlier[-1], start
     else:
         last, value = start, start + direction * min(PROBE * size, abs(limit - start) / 4)
-    scales = known[start].scales
-    before, is_probe = indicators(known[last], scales), False
+    reference = known[start]
+    before, is_probe = indicators(known[last], reference), False
     for _ in range(MAX_EVALUATIONS):
         if not (extremal := known.pop(value, None) or correct(known, value)):
             return None
-        known[value], now = extremal, indicators(extremal, scales)
+        known[value], now = extremal, indicators(extremal, reference)
         forwards = np.sign(value - last) * direction
-        falling = (before - now) * forwards > NOISE
-        slopes = (now - before)[falling] / (value - last)
-        roots = zip((value - now[falling] / slopes).tolist(), np.abs(slopes).tolist(), strict=True)
-        following, slope = min(roots, key=lambda root: root[0] * direction, default=(direction * np.inf, 0.0))
+        falling = np.flatnonzero((before - now) * forwards > NOISE)
+        others = sorted(known.keys() - {value, last}, key=lambda at: abs(at - value))
+        values = [value, last, *others[: MOST_INTERPOLATED - 2]]
+        table = np.array([now, before, *(indicators(known[at], reference) for at in values[2:])])
+        following, error, slope = first_zero(values, table[:, falling], direction)
         # A slope that was taken just beside a root leads back to it, where a segment may have no length to evaluate.
         step = min(abs(following - value), abs(following - last) if is_probe else np.inf)
         is_probe = False
@@ -68,11 +75,13 @@ def first_root(
         elif abs(following - value) < LAST_STEP * size and abs(value - last) > 2 * PROBE * size:
             # A distant secant finds a root wherever an indicator is flat and near zero, so take the slope nearby.
             following, is_probe = value - direction * PROBE * size / 10, True
-        elif step < LAST_STEP * size:
-            # If the steps went on shrinking only at their last rate, as at a double root, this much would remain.
+        elif step < LAST_STEP * size or (step < SHORT_STEP * size and 2 * error < ACCURACY * size):
+            if 2 * error >= ACCURACY * size:
+                # If the steps went on shrinking only at their last rate, as at a double root, this much would remain.
+                rate = min(step / abs(value - last), 0.9)
+                error = step * rate / (1 - rate)
             known = dict(sorted(known.items(), key=lambda entry: -abs(entry[0] - following)))
-            rate = min(step / abs(value - last), 0.9)
-            return Root(following, max(ACCURACY * size, 2 * step * rate / (1 - rate) + INDICATOR_ERROR / slope), known)
+            return Root(following, max(ACCURACY * size, 2 * error + INDICATOR_ERROR / slope), known)
         if (following - limit) * direction > SLACK * size:
             if (following - start) / (limit - start) > FARTHEST or (value - limit) * direction >= 0:
                 return None
@@ -85,7 +94,7 @@ def first_root(
 
 def deepest_dip(known: dict[float, Extremal], first: float, second: float) -> float | None:
     """Where between the first two of three known values an indicator's parabola comes near failing, if any does."""
-    found = np.array([indicators(extremal, known[first].scales) for extremal in known.values()])
+    found = np.array([indicators(extremal, known[first]) for extremal in known.values()])
     shares = (np.array(list(known)) - first) / (second - first)
     curvature, slope, start = np.linalg.solve(np.vander(shares), found[:, ~np.isnan(found).any(axis=0)])
     at, at_ends = -slope / (2 * curvature), np.minimum(start, start + slope + curvature)
