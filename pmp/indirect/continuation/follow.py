@@ -134,7 +134,15 @@ class Continuation:
     def _advance(self, there: BranchPoint, passed: Transitions) -> None:
         self.transitions[:] = without_brief_rests(self.transitions + passed.found, max(PAST) * self.branch.size)
         self.trace += [*passed.trace, there.outline]
-        self.here, self._behind, self._previous = there, (self.here.value, self.here.estimate), self.here
+        self.here, self._behind, self._previous = there, self._secant_behind(there), self.here
+
+    def _secant_behind(self, there: BranchPoint) -> Secant:
+        """Through the last solution or, if a transition lies between, through an extremal with the new arcs."""
+        apart = [at for at in there.known if abs(at - there.value) > PROBE * self.branch.size / 2]
+        if there.has_arcs_of(self.here.extremal) or not apart:
+            return self.here.value, self.here.estimate
+        nearest = min(apart, key=lambda at: abs(at - there.value))
+        return nearest, repaired(there.known[nearest])
 
     def _step_length(self, distance: float) -> float:
         here, longest = self.here, self._longest_step

@@ -24,6 +24,8 @@ PAST = (1e-4, 1e-3)
 MAX_BISECTIONS = 5
 # The share of a gap over which a slope is taken.
 BESIDE = 0.01
+# Within this share of the way to a root, no segment has closed, so every indicator exists.
+WELL_SHORT = 0.9
 
 
 class Transitions:
@@ -96,6 +98,9 @@ class Transitions:
         inside = reporting.outline(root.at, [*root.known.values()][-1])
         if not (beyond := self._past(root, side, other)):
             return False
+        # What is known well short of the root predicts the step that follows, and shows its dips.
+        reach = WELL_SHORT * abs(root.at - side.value)
+        side.known |= {at: extremal for at, extremal in root.known.items() if 0 < abs(at - side.value) < reach}
         if not forwards and beyond is not other:
             self.between(other, beyond, bisections)
             self.trace.append(beyond.outline)
