@@ -1,6 +1,6 @@
 """A problem's compiled functions, laid out for the kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -42,8 +42,15 @@ class Compiler:
             "break_count": len(interval.breaks),
         }
 
-    def term(self, jet: Jet) -> Term:
-        return Term(self.kernel, jet, self.index, self.model)
+    def term(self, jet: Jet, index: Mapping[str, int] | None = None) -> Term:
+        """Of a point, unless an `index` names other entries. It is kept for as long as its own constants stay."""
+        kept = self.model.derived.setdefault("terms by jet", {})
+        numbers = [self.model.constants.get(symbol) for symbol in jet.symbols]
+        before, term = kept.get((jet, index is None), (None, None))
+        if before != numbers:
+            term = Term(self.kernel, jet, index or self.index, self.model)
+            kept[jet, index is None] = numbers, term
+        return term
 
 
 class TermList:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import Compiler
-from .term import Array, Term
+from .term import Array
 
 
 class Ends:
@@ -15,7 +15,7 @@ class Ends:
     def __init__(self, compiler: Compiler) -> None:
         model, self.symbols = compiler.model, compiler.model.end_names
         index = {symbol: i for i, symbol in enumerate(self.symbols)}
-        self.lagrangian = Term(compiler.kernel, compiler.jets.ends, index, model)
+        self.lagrangian = compiler.term(compiler.jets.ends, index)
         self.count = len(model.end_conditions)
         self.is_inequality = np.array([condition.inequality for condition in model.end_conditions], bool)
 
