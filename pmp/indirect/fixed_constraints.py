@@ -16,7 +16,9 @@ from .redundancy import FixedAtEvent, multipliers_for
 
 def with_multipliers_on_ends(extremal: Extremal) -> Extremal:
     """For reporting. It has the same curves inside the interval."""
-    if not extremal.fixed_at_ends.any():
+    edges = [junction.edge for junction in extremal.arcs.junctions] + [len(extremal.system.model.phases)]
+    on_edges = [own for own, edge in zip(extremal.limits, edges, strict=True) if edge is not None]
+    if not any(own.point_multipliers for own in on_edges) or not extremal.fixed_at_ends.any():
         return extremal
     system, nu, limits = extremal.system, extremal.end_multipliers.copy(), list(extremal.limits)
     last, phases = len(system.model.phases), system.constraints.phase

@@ -18,7 +18,7 @@ SHORTEST_PHASE = 1e-4
 
 
 def phase_at(edges: Array, t: Array | float, side: Literal["left", "right"] = "right") -> Indices:
-    return np.searchsorted(np.maximum.accumulate(edges[1:-1]), t, side)
+    return np.maximum.accumulate(edges[1:-1]).searchsorted(t, side)
 
 
 def first_and_last_places(edges: Array) -> tuple[Array, Indices]:
@@ -33,7 +33,7 @@ def event_cells(nodes: Array) -> Flags:
 
 
 def node_phases(nodes: Array) -> Indices:
-    return np.r_[0, np.cumsum(event_cells(nodes))]
+    return np.concatenate([[0], event_cells(nodes).cumsum()])
 
 
 def empty_phases(model: Description, active_ends: Flags) -> list[int]:
