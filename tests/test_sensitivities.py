@@ -145,3 +145,11 @@ def test_where_a_condition_puts_a_state_on_its_bound_they_are_those_of_the_feasi
     assert found == pytest.approx([0, 2 * on_floor], abs=1e-6)
     jumps = [jump for arc in solution.arcs for own in (arc.entry_jump, arc.exit_jump) for jump in own.values()]
     assert max(map(abs, jumps)) < 1e-6
+
+
+@pytest.mark.parametrize("length", [1, 2, 4, 5])
+def test_a_second_order_multiplier_is_accurate_where_the_adjoints_are_zero(length):
+    """The state rests on the floor throughout, with μ = 2."""
+    tables = {"constraints": {"floor": "x >= f"}, "constants": {"f": 1}}
+    solution = pmp.solve(control(length, {"x": "v", "v": "u"}, "x(t0)=1; v(t0)=0", integral="x^2 + u^2", **tables))
+    assert solution.sensitivities["constants.f"] == pytest.approx(2 * length, rel=1e-7)

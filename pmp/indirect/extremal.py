@@ -28,6 +28,8 @@ GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 STENCIL = np.array([-25, 48, -36, 16, -3]) / 12
 # This share of the time in which z changes by its size balances that difference's error against rounding.
 DIFFERENCE_STEP = 1e-3
+# The points of that difference are evaluated in one call, up to this many entries of z. More would only take memory.
+MOST_AT_ONCE = 200_000
 # Exact gradients that are dependent leave only rounding outside each other's span.
 DEPENDENT = 1e-11
 
@@ -303,15 +305,20 @@ class Extremal:
     def _minus_rate(self, function: Along, segment: int, first_order: bool, t: Array, z: Array) -> Array:
         """Minus the rate of a function along the canonical equations, by differences that stay between two breaks."""
         flow = self.system.columns.canonical_rates(self.arcs.laws[segment](t, z).gradient)
-        time = 1 / np.maximum(np.abs(flow / self.scales.z).max(axis=1), 1 / self.scales.time)
+        sizes = np.maximum(self.scales.z, np.abs(z))  # with indirect adjoining λ may be far above its scale
+        time = 1 / np.maximum(np.abs(flow / sizes).max(axis=1), 1 / self.scales.time)
         if first_order:  # its multiplier can change by its size within a few lengths of a short arc
             time = np.minimum(time, 5 * (self.edges[segment + 1] - self.edges[segment]))
         breaks = np.r_[-np.inf, self.system.interval.breaks, np.inf]
         piece = np.searchsorted(breaks, t, "right")
         behind, ahead = t - breaks[piece - 1], breaks[piece] - t
         step = np.where(ahead >= behind, 1, -1) * np.minimum(DIFFERENCE_STEP * time, np.maximum(ahead, behind) / 10)
-        terms = (weight * function(t + j * step, z + j * step[:, None] * flow) for j, weight in enumerate(STENCIL))
-        return -sum(terms) / step
+        moves = np.outer(np.arange(len(STENCIL)), step)
+        if len(STENCIL) * z.size > MOST_AT_ONCE:
+            values = np.array([function(t + move, z + move[:, None] * flow) for move in moves])
+        else:
+            values = function((t + moves).ravel(), np.concatenate(z + moves[..., None] * flow)).reshape(moves.shape)
+        return -(STENCIL @ values) / step
 
 
 def _multiplier(law: Law, k: int, t: Array, z: Array) -> Array:
