@@ -1,10 +1,11 @@
 """Progress, limits, and the ways in which a solve can end without a solution."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from .alarms import alarm
 
 
 class Failure(Exception):
@@ -49,15 +50,8 @@ class Watch:
     def interrupting(self, flag: Any) -> Iterator[None]:
         """For compiled code, which cannot call `step`: `flag[0]` is set if the time runs out meanwhile."""
         self.step()
-        timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), flag.__setitem__, (0, 1))
-        timer.daemon = True
-        timer.start()
-        try:
+        with alarm(self.remaining, flag):
             yield
-        finally:
-            timer.cancel()
-            timer.join()
-            flag[0] = 0
         self.step()
 
     def _lap(self, compiling: bool) -> None:

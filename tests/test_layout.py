@@ -21,10 +21,11 @@ TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in
 # Each of these may import those after it.
 CHAIN = ["pmp.__main__", "pmp.cli", "pmp.api", "pmp.sweeps", "pmp.arguments", "pmp.cases", "pmp.structures"]
 CHAIN += ["pmp.indirect", "symbolic", "bvp"]
-# These import nothing of ours, and any part of pmp may import them.
-LEAVES = ["pmp.arrays", "pmp.examples", "pmp.limits", "pmp.surroundings", "pmp.version", "pmp.watch"]
+# These import nothing of ours, but for the watch its alarms, and any part of pmp may import them.
+LEAVES = ["pmp.alarms", "pmp.arrays", "pmp.examples", "pmp.limits", "pmp.surroundings", "pmp.version", "pmp.watch"]
 MAY_IMPORT = {part: [*CHAIN[k:], "pmp.results", *LEAVES] for k, part in enumerate(CHAIN)}
 MAY_IMPORT |= {part: [part] for part in ("symbolic", "bvp", *LEAVES)}
+MAY_IMPORT["pmp.watch"] += ["pmp.alarms"]
 MAY_IMPORT["pmp.results"] = ["pmp.results", "symbolic.errors", *LEAVES]
 MAY_IMPORT["pmp.output"] = ["pmp.output", *MAY_IMPORT["pmp.results"]]
 # The report derives the conditions of a result's case, and the figures its limits. Nothing else in `output` may.

@@ -14,6 +14,7 @@ from textbook import BOUNCE, MASS, REST_TO_REST, control
 
 import pmp
 from pmp import watch
+from pmp.alarms import alarm
 from symbolic.evaluation import COMPLEX_STEP, Evaluation, SumsOfProducts
 
 PLANE = {"dynamics": {"x": "u", "y": "w"}, "controls": "u w", "integral": "(u^2 + w^2)/2"}
@@ -172,6 +173,18 @@ def test_the_time_limit_interrupts_compiled_code(monkeypatch):
         while np.isfinite(rate(0.5, z)).all():
             pass
     assert np.isfinite(rate(0.5, z)).all()
+
+
+def test_an_alarm_rings_before_a_later_one_that_was_set_first_and_not_once_it_is_left():
+    late, left, early = np.zeros((3, 1), int)
+    with alarm(1e6, late):
+        with alarm(0.01, left):
+            pass
+        with alarm(0.02, early):
+            while not early[0]:
+                pass
+            assert not late[0] and not left[0]
+    assert not early[0]
 
 
 def test_no_time_limit():
