@@ -125,19 +125,10 @@ def scale(_: argparse.Namespace) -> None:
 
 
 def small(options: argparse.Namespace) -> None:
-    """The two take turns, problem by problem."""
-    if not options.yapss:
-        return
-    rows = defaultdict(list)
-    for expected in json.loads((DATA / "control_expected.json").read_text()):
-        if "objective" in expected:
-            path = DATA / "control" / expected["case"]
-            peer = script("yapss_peer.py", path, expected["objective"], python=options.yapss)
-            (theirs, error), case = json.loads(peer.output.splitlines()[-1]), pmp.read_case(path)
-            ours = seconds(lambda case=case: pmp.solve(case))
-            rows["reaches" if error <= 1e-8 else "does not reach"].append((path.stem, ours, theirs))
-    for label, own in rows.items():
-        print(f"  {compare('YAPSS', own):.2f} times as fast on the {len(own)} where YAPSS {label} 1e-8")
+    if options.yapss:
+        import against_yapss
+
+        against_yapss.compare_all(options.yapss)
 
 
 def launch(options: argparse.Namespace) -> None:

@@ -3,14 +3,15 @@
     python benchmarks/yapss_peer.py CASE COST
 
 The problem is given to it from its case file and guess, in one phase, on ever finer meshes until the cost is right to
-1e-8. Only that mesh is timed, with the same warm-up and runs as ours. Prints the seconds and the error.
+1e-8. It prints that error. Then, for each line of input, it times that mesh as ours is timed, and prints the seconds.
 """
 
-import json
 import re
 import sys
 import time
 import tomllib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -117,8 +118,8 @@ def state(case: dict[str, Any]) -> Any:
     return problem
 
 
-def best(problem: Any, cost: float) -> tuple[float, float]:
-    """The time and the error on the coarsest mesh that is good enough, or else on the most accurate one."""
+def best(problem: Any, cost: float) -> Callable[[], float]:
+    """A solve, which gives its error, on the coarsest mesh that is good enough, or else on the most accurate one."""
 
     def solve(segments: int) -> float:
         mesh = problem.mesh.phase[0]
@@ -131,9 +132,11 @@ def best(problem: Any, cost: float) -> tuple[float, float]:
         errors[segments] = solve(segments)
         if errors[segments] <= 1e-8 or time.perf_counter() - begun > 5:
             break
-    chosen = min(errors, key=errors.__getitem__)
-    return seconds(lambda: solve(chosen)), errors[chosen]
+    return partial(solve, min(errors, key=errors.__getitem__))
 
 
 if __name__ == "__main__":
-    print(json.dumps(best(state(tomllib.loads(Path(sys.argv[1]).read_text())), float(sys.argv[2]))))
+    on_best_mesh = best(state(tomllib.loads(Path(sys.argv[1]).read_text())), float(sys.argv[2]))
+    print(on_best_mesh(), flush=True)
+    for _line in sys.stdin:
+        print(seconds(on_best_mesh, 1), flush=True)
