@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from force_method import PLATES, analyse, at_largest_section, design_of
+from force_method import CELLS, PLATES, analyse, at_largest_section, design_of
 
 import pmp
 
@@ -162,8 +162,10 @@ def verdict(case: dict[str, Any]) -> tuple[str, str]:
         least = min(max(at_largest_section(case, share).values()) for share in (0, 0.25, 0.5, 0.75, 1))
         refuted = failure.solution.status == "infeasible" and least < 0.999
         return "refuted" if refuted else failure.solution.status, str(failure)
-    mass, usage = analyse(case, design_of(solution))
-    agrees = abs(mass / solution.objective - 1) < 1e-4 and max(usage.values()) < 1.001
+    for cells in (CELLS, 4 * CELLS):  # a size may jump inside a cell
+        mass, usage = analyse(case, design_of(solution), cells)
+        if agrees := abs(mass / solution.objective - 1) < 1e-4 and max(usage.values()) < 1.001:
+            break
     contacts = ", ".join(contact.constraint for contact in solution.contacts)
     unpriced = "; not priced" * bool(solution.fabrication and not solution.fabrication["smooth_mass"])
     return (
