@@ -88,9 +88,9 @@ def buildable(_: argparse.Namespace) -> None:
 
 
 def start(_: argparse.Namespace) -> None:
-    libraries = "import typer, pydantic.main, sympy, scipy.sparse.linalg, llvmlite.binding"
+    libraries = "import typer, pydantic.main, scipy.sparse.linalg, llvmlite.binding"
     imports = process(sys.executable, "-c", libraries, repeats=7)
-    show("importing the libraries that a solve needs", imports)
+    show("importing the libraries of a cached solve", imports)
     refusal = process(*SOLVE, "--set", "limits.deflexion=1", repeats=7, status=2)
     for what, run in {"--help": process(*PMP, "--help", repeats=7), "refusing a mistyped key": refusal}.items():
         show(what, run, f"{run.seconds / imports.seconds:.2f} of that")

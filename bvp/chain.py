@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from .linear import Factorisation, SparseMatrix, checked_sums, scattered
 from .problem import Array
+from .products import product
 
 # A solution must be this exact, and the equations may magnify errors this much, or the whole matrix is factorised.
 ACCURACY, GREATEST_SLACK = 1e-7, 1e7
@@ -90,7 +91,9 @@ class Elimination(Factorisation):
         by_p, varied = self._by_p[:, used].toarray(), np.r_[:n, n + used]
         sensitivities = np.eye(n, len(varied))
         for node, transition in enumerate(self._transitions, 1):
-            if transition is not None:
+            if isinstance(transition, np.ndarray):
+                sensitivities = product(transition, sensitivities)
+            elif transition is not None:
                 sensitivities = transition @ sensitivities
             sensitivities[:, n:] += by_p[n * (node - 1) : n * node]
             if of_conditions.indptr[n * node] < of_conditions.indptr[n * (node + 1)]:

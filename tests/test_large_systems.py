@@ -10,6 +10,7 @@ from scipy.linalg import expm
 import bvp
 import pmp
 from bvp.chain import Elimination
+from bvp.products import product
 from pmp.indirect.compiling import compiled
 from pmp.indirect.start import interior_point, one_mesh
 from pmp.indirect.start.method import DirectMethod
@@ -154,3 +155,15 @@ def test_a_large_multipoint_problem_is_eliminated_only_where_that_is_exact(growt
     assert solution(0.1) == pytest.approx(modes @ amplitudes, abs=1e-8)
     assert solution(0.12) == pytest.approx(expm(0.02 * matrix) @ modes @ amplitudes, abs=1e-8)
     assert set(verdicts) == {is_eliminated}
+
+
+@pytest.mark.parametrize("batch", [(), (2,), (1, 2)])
+@pytest.mark.parametrize("full_rows", [0, 70, 210])
+def test_the_product_by_sparse_rows_is_the_plain_one(batch, full_rows):
+    draw = np.random.default_rng(full_rows)
+    matrices, others = draw.normal(size=(*batch, 210, 230)), draw.normal(size=(*batch, 230, 7))
+    sparse_rows = draw.permutation(210)[full_rows:]
+    matrices[..., sparse_rows, :] *= draw.random((len(sparse_rows), 230)) < 0.01
+    assert product(matrices, others) == pytest.approx(matrices @ others, abs=1e-12)
+    matrices[..., 3, 5] = np.nan
+    assert np.isnan(product(matrices, others)[..., 3, :]).all()

@@ -94,7 +94,8 @@ class Point:
         for backwards, own in enumerate((factors.L, factors.U)):
             arrays = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data, found
             substitute(*found.shape, backwards, *(array.ctypes.data for array in arrays))
-        return found[factors.perm_c]
+        is_in_order = (np.diff(factors.perm_c) == 1).all()
+        return found if is_in_order else found[factors.perm_c]
 
     def _all_multipliers(self, of_others: Array) -> Array:
         """Those of the equations make the Lagrangian stationary in the states."""

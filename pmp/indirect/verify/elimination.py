@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
+from bvp.products import product
 from symbolic.term import Array
 
 from .condensation import condensed
@@ -103,7 +104,8 @@ class _Front:
         old, new = len(self.form), len(stage.form) - stage.reads
         inputs = np.eye(len(stage.form), old + new, old - stage.reads)
         inputs[: stage.reads, :old] = self.state[: stage.reads]
-        self._extend(inputs.T @ stage.form @ inputs, inputs.T @ stage.norm @ inputs, stage.transition @ inputs)
+        form, norm = (inputs.T @ product(own, inputs) for own in (stage.form, stage.norm))
+        self._extend(form, norm, product(stage.transition, inputs))
         if self._remember:
             self.groups[-1].stages.append(stage)
         return stage.constraints @ inputs if stage.constraints is not None and len(stage.constraints) else None
@@ -118,7 +120,7 @@ class _Front:
             count = grown.index(True) + 1
         width = len(self.form) + count * (d - n)
         inputs = inputs[:count, :, :width]
-        form, norm = (sum_of_products(inputs, own[:count] @ inputs) for own in (cells.forms, cells.norms))
+        form, norm = (sum_of_products(inputs, product(own[:count], inputs)) for own in (cells.forms, cells.norms))
         self._extend(form, norm, states[count - 1, :, :width])
         if any(grown) or self._room < 0:
             self._eliminate(None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bvp.products import product
 from symbolic.term import Array
 
 # A state that has grown this much loses six digits of the norm.
@@ -67,7 +68,7 @@ def chained(transitions: Array, start: Array) -> tuple[Array, Array]:
     inputs[..., 0, :n, :old] = start
     inputs[..., :k, n:, old:] = np.eye(new).reshape(k, d - n, new)
     for j in range(k):
-        np.matmul(transitions[..., j, :, :], inputs[..., j, :, :], out=inputs[..., j + 1, :n, :])
+        inputs[..., j + 1, :n, :] = product(transitions[..., j, :, :], inputs[..., j, :, :])
     return inputs[..., :k, :, :], inputs[..., 1:, :n, :]
 
 
