@@ -1,6 +1,7 @@
 """The small control problems against YAPSS, which `yapss_peer.py` runs in an interpreter of its own."""
 
 import json
+import os
 import subprocess
 from collections import defaultdict
 from pathlib import Path
@@ -32,6 +33,8 @@ def in_turns(python: str, path: Path, cost: float) -> tuple[float, float, float]
 
 
 def compare_all(python: str) -> None:
+    if hasattr(os, "sched_setaffinity"):  # the peer inherits it; two virtual cores may run at different speeds
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     rows = defaultdict(list)
     for expected in json.loads((DATA / "control_expected.json").read_text()):
         if "objective" in expected:
